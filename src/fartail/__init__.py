@@ -1,0 +1,65 @@
+"""The distribution of a simulation's output, far into its tails, from few runs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fartail import problems as problems
+    from fartail.errors import FartailError as FartailError
+    from fartail.errors import InputError as InputError
+    from fartail.errors import ModelError as ModelError
+    from fartail.errors import UnresolvedError as UnresolvedError
+    from fartail.inputs.families import Beta as Beta
+    from fartail.inputs.families import Exponential as Exponential
+    from fartail.inputs.families import Gamma as Gamma
+    from fartail.inputs.families import Gumbel as Gumbel
+    from fartail.inputs.families import LogNormal as LogNormal
+    from fartail.inputs.families import Normal as Normal
+    from fartail.inputs.families import Truncated as Truncated
+    from fartail.inputs.families import Uniform as Uniform
+    from fartail.inputs.families import Weibull as Weibull
+    from fartail.inputs.fields import RandomField as RandomField
+    from fartail.inputs.joint import Inputs as Inputs
+    from fartail.methods.monte_carlo import MonteCarlo as MonteCarlo
+    from fartail.methods.multicanonical.method import Multicanonical as Multicanonical
+    from fartail.methods.multicanonical.refinement import LocalGP as LocalGP
+    from fartail.models.expression import Expression as Expression
+    from fartail.models.function import Function as Function
+    from fartail.questions import distribution as distribution
+    from fartail.results.estimate import Estimate as Estimate
+    from fartail.results.result import Result as Result
+    from fartail.results.storage import load as load
+
+# Names load on first use, so that the command line starts without NumPy and SciPy.
+_MODULES = {
+    "errors": "FartailError InputError ModelError UnresolvedError",
+    "inputs.families": "Beta Exponential Gamma Gumbel LogNormal Normal Truncated Uniform Weibull",
+    "inputs.fields": "RandomField",
+    "inputs.joint": "Inputs",
+    "methods.monte_carlo": "MonteCarlo",
+    "methods.multicanonical.method": "Multicanonical",
+    "methods.multicanonical.refinement": "LocalGP",
+    "models.expression": "Expression",
+    "models.function": "Function",
+    "questions": "distribution",
+    "results.estimate": "Estimate",
+    "results.result": "Result",
+    "results.storage": "load",
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+
+if not TYPE_CHECKING:
+    __all__ = sorted([*_HOMES, "problems"])
+
+    def __getattr__(name: str) -> Any:
+        if name == "problems":
+            return import_module("fartail.problems")
+        if name == "__version__":
+            return import_module("importlib.metadata").version("fartail")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'fartail' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"fartail.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,17 @@
+"""The errors that name a user's mistake. Anything else that escapes is a bug."""
+
+
+class FartailError(ValueError):
+    """Base class. The message gives the cause and the way out."""
+
+
+class InputError(FartailError):
+    """An argument, a setting or a file cannot be used."""
+
+
+class ModelError(FartailError):
+    """The model raised an error or returned something unusable."""
+
+
+class UnresolvedError(FartailError):
+    """The question lies beyond what the run resolved."""

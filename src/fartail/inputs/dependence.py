@@ -1,0 +1,122 @@
+"""From a correlation that the user knows to that of the Gaussian copula."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy import optimize, special
+
+from fartail.arrays import Floats
+from fartail.errors import InputError
+from fartail.inputs.marginal import Marginal
+from fartail.validation import listing, number, numbers, one_of
+
+KINDS = ("pearson", "spearman", "normal")
+
+
+def copula_correlation(correlation: Any, kind: str, marginals: Mapping[str, Marginal]) -> Floats:
+    """The normal-space matrix, which is positive definite. Nothing is repaired."""
+    given = _as_matrix(correlation, list(marginals))
+    if kind == "pearson":
+        converted = _from_pearson(given, marginals)
+    elif kind == "spearman":
+        converted = 2 * np.sin(np.pi * given / 6)
+    else:
+        converted = given.copy()
+    np.fill_diagonal(converted, 1)
+
+    smallest = np.linalg.eigvalsh(converted)[0]
+    if smallest > 1e-13:
+        return converted
+    if (own := np.linalg.eigvalsh(given)[0]) <= 1e-13:
+        raise InputError(
+            f"The correlation matrix is not positive definite (smallest eigenvalue {own:.4g}): "
+            "the coefficients contradict each other, or make one input a function of others. "
+            "Weaken them, or compute such an input inside the model."
+        )
+    i, j = np.unravel_index(np.abs(converted - given).argmax(), given.shape)
+    raise InputError(
+        f"The {kind.title()} matrix is valid, but the matrix converted to normal space is not "
+        f"positive definite (smallest eigenvalue {smallest:.4g}; {given[i, j]:.4g} becomes "
+        f"{converted[i, j]:.4f}). No Gaussian copula has these correlations: weaken them."
+    )
+
+
+def _as_matrix(correlation: Any, names: list[str]) -> Floats:
+    if isinstance(correlation, Mapping):
+        matrix = _from_pairs(correlation, names)
+    else:
+        matrix = numbers("correlation", correlation)
+    if matrix.shape != (len(names), len(names)):
+        raise InputError(
+            f"correlation has shape {matrix.shape}, but needs a row and a column for each of the "
+            f"{len(names)} random variables ({listing(names)}). Constants and fields have none."
+        )
+    for fault, wrong in (
+        ("must have 1 on its diagonal", np.diag(np.abs(np.diag(matrix) - 1) > 1e-9)),
+        ("must be symmetric", np.abs(matrix - matrix.T) > 1e-9),
+        ("must lie between -1 and 1", np.abs(matrix) > 1 + 1e-9),
+    ):
+        if wrong.any():
+            i, j = np.argwhere(wrong)[0]
+            raise InputError(
+                f"correlation {fault}, but has {matrix[i, j]:g} for {names[i]} and {names[j]}."
+            )
+    return (matrix + matrix.T) / 2
+
+
+def _from_pairs(pairs: Mapping[Any, Any], names: list[str]) -> Floats:
+    matrix: Floats = np.eye(len(names))
+    seen: set[frozenset[int]] = set()
+    for pair, value in pairs.items():
+        if not isinstance(pair, tuple) or len(pair) != 2:
+            raise InputError(f'A correlation is keyed by two names, as ("a", "b"), not {pair!r}.')
+        i, j = (names.index(one_of("random variable", name, names)) for name in pair)
+        if frozenset((i, j)) in seen:
+            raise InputError(f"The correlation of {pair[0]} and {pair[1]} is given twice.")
+        seen.add(frozenset((i, j)))
+        matrix[i, j] = matrix[j, i] = number(f"The correlation of {pair[0]} and {pair[1]}", value)
+    return matrix
+
+
+def _from_pearson(pearson: Floats, marginals: Mapping[str, Marginal]) -> Floats:
+    """By Mehler's formula, Pearson's coefficient is a power series in the copula's."""
+    names = list(marginals)
+    pairs = np.argwhere(np.triu(pearson, 1))
+    series = {i: _hermite_series(names[i], marginals[names[i]]) for i in np.unique(pairs)}
+    converted = pearson.copy()
+    for i, j in pairs:
+        reached = Polynomial(series[i] * series[j])
+        least, most = reached(np.array([-1.0, 1.0]))
+        if not least - 1e-9 <= pearson[i, j] <= most + 1e-9:
+            raise InputError(
+                f"A Pearson correlation of {pearson[i, j]:g} between {names[i]} and {names[j]} is "
+                f"impossible: their distributions can only reach {least:.3f} to {most:.3f}. "
+                "Choose a value in that range, or give a Spearman correlation."
+            )
+        target = np.clip(pearson[i, j], least, most)
+        converted[i, j] = converted[j, i] = optimize.brentq(
+            lambda rho, f=reached, t=target: f(rho) - t, -1, 1, xtol=1e-14
+        )
+    return converted
+
+
+def _hermite_series(name: str, marginal: Marginal, terms: int = 60) -> Floats:
+    """Coefficients of the standardised variable in orthonormal Hermite polynomials."""
+    u = np.linspace(-16, 16, 1601)
+    weights = np.exp(-(u**2) / 2)
+    weights /= weights.sum()
+    with np.errstate(all="ignore"):
+        x = marginal.from_normal(u)
+        x = x - weights @ x
+        variance = weights * x**2
+    if not variance[np.abs(u) > 14].sum() < 1e-4 * variance.sum():
+        raise InputError(
+            f"{name} has no finite variance, or is close to that, so its Pearson correlation is "
+            "not defined. Give a Spearman correlation."
+        )
+    order = np.arange(terms)[:, None]
+    basis = special.eval_hermitenorm(order, u) / np.sqrt(special.factorial(order))
+    series = basis @ (weights * x)
+    return np.asarray(series / np.linalg.norm(series))

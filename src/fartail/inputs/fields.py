@@ -1,0 +1,119 @@
+"""Gaussian random fields by Karhunen-Loeve expansion."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+
+from fartail.arrays import Floats
+from fartail.errors import InputError
+from fartail.validation import fraction, numbers, one_of, whole
+
+_CORRELATIONS: dict[str, Callable[[Floats], Floats]] = {
+    "gaussian": lambda r: np.exp(-(r**2)),
+    "exponential": lambda r: np.exp(-r),
+    "matern32": lambda r: (1 + 3**0.5 * r) * np.exp(-(3**0.5) * r),
+    "matern52": lambda r: (1 + 5**0.5 * r + 5 * r**2 / 3) * np.exp(-(5**0.5) * r),
+}
+_MOST_NODES = 4000
+
+
+class RandomField:
+    """A Gaussian field at fixed `points`; the model gets an array of shape (runs, points).
+
+    `correlation` is "gaussian" (exp(-r^2)), "exponential", "matern32" or "matern52", of
+    r = distance / `length`, or a function of r. `length` may differ by axis, and `mean` and `std`
+    by point. The expansion keeps `modes` terms, or else as many as hold the share `variance`.
+    It is taken over the points themselves, or over the box `domain`: a (lower, upper) an axis.
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        *,
+        length: ArrayLike,
+        correlation: str | Callable[[Floats], Floats] = "gaussian",
+        mean: ArrayLike = 0.0,
+        std: ArrayLike = 1.0,
+        modes: int | None = None,
+        variance: float | None = None,
+        domain: ArrayLike | None = None,
+    ) -> None:
+        sites = numbers("points", points)
+        sites = sites[:, None] if sites.ndim == 1 else sites
+        if sites.ndim != 2 or not sites.size:
+            raise InputError("points must be a list of positions, or of rows of coordinates.")
+        if modes is not None and variance is not None:
+            raise InputError("Give modes or variance, not both.")
+        lengths = _one_each("length", length, sites.shape[1], "axis")
+        self._mean = _one_each("mean", mean, len(sites), "point")
+        scale = _one_each("std", std, len(sites), "point")
+        if lengths.min() <= 0 or scale.min() <= 0:
+            raise InputError("A field's length and std must be greater than 0.")
+        if not callable(correlation):
+            correlation = _CORRELATIONS[one_of("correlation", correlation, _CORRELATIONS)]
+
+        nodes, weights = _quadrature(sites, domain)
+        root = np.sqrt(weights)
+        matrix = root[:, None] * correlation(cdist(nodes / lengths, nodes / lengths)) * root
+        values, vectors = np.linalg.eigh(matrix)
+        values, vectors = values[::-1], vectors[:, ::-1]
+        if values[-1] < -1e-8 * values[0]:
+            raise InputError("The field's correlation function is not positive definite.")
+        shares = np.cumsum(values) / values.sum()
+        available = int((values > 1e-13 * values[0]).sum())
+        if modes is None:
+            wanted = fraction("variance", 0.99 if variance is None else variance, closed=True)
+            modes = min(int(np.searchsorted(shares, wanted)) + 1, available)
+        elif (modes := whole("modes", modes)) > available:
+            raise InputError(f"The field has only {available} modes, not {modes}. Ask for fewer.")
+
+        vectors = vectors[:, :modes]
+        # An eigenvector's sign is arbitrary; fixing it keeps a seed's meaning across machines.
+        vectors = vectors * np.sign(np.exp(-np.linspace(0, 3, len(nodes))) @ vectors + 1e-300)
+        reach = correlation(cdist(sites / lengths, nodes / lengths)) * root
+        self._basis: Floats = scale * (reach @ vectors / np.sqrt(values[:modes])).T
+        self.modes: int = modes
+        self.size: int = len(sites)
+        self.eigenvalues: Floats = values[:modes]
+        self.variance: float = float(shares[modes - 1])
+
+    def from_normal(self, u: Floats) -> Floats:
+        """Field values, (n, points), from standard normal coefficients, (n, modes)."""
+        return self._mean + u @ self._basis
+
+    def to_normal(self, x: Floats) -> Floats:
+        """The coefficients that fit the field values best."""
+        return (x - self._mean) @ np.linalg.pinv(self._basis)
+
+    def __repr__(self) -> str:
+        return (
+            f"RandomField({self.size} points, {self.modes} modes, "
+            f"{self.variance:.2%} of the variance)"
+        )
+
+
+def _one_each(name: str, values: Any, count: int, each: str) -> Floats:
+    array = numbers(name, values)
+    if array.shape not in ((), (count,)):
+        raise InputError(f"{name} must be one number, or one for each {each} ({count}).")
+    return np.broadcast_to(array, count)
+
+
+def _quadrature(sites: Floats, domain: Any) -> tuple[Floats, Floats]:
+    """Nodes and weights for Nystrom's method."""
+    if domain is None:
+        if len(sites) > _MOST_NODES:
+            raise InputError(f"A field of more than {_MOST_NODES:,} points needs a domain.")
+        return sites, np.full(len(sites), 1 / len(sites))
+    box = np.atleast_2d(numbers("domain", domain))
+    if box.shape != (sites.shape[1], 2) or (box[:, 0] >= box[:, 1]).any():
+        raise InputError("domain needs one (lower, upper) pair for each axis of the points.")
+    if (sites < box[:, 0] - 1e-9).any() or (sites > box[:, 1] + 1e-9).any():
+        raise InputError("Some of the field's points lie outside its domain. Widen the domain.")
+    line, weights = np.polynomial.legendre.leggauss(min(400, round(1200 ** (1 / len(box)))))
+    index = np.indices([len(line)] * len(box)).reshape(len(box), -1).T
+    half = (box[:, 1] - box[:, 0]) / 2
+    return box[:, 0] + half * (line[index] + 1), (half * weights[index]).prod(axis=1)

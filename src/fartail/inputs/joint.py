@@ -1,0 +1,139 @@
+"""Named inputs and their map from independent standard normals."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from fartail.arrays import Floats
+from fartail.errors import InputError
+from fartail.inputs.dependence import KINDS, copula_correlation
+from fartail.inputs.families import Normal
+from fartail.inputs.fields import RandomField
+from fartail.inputs.marginal import Marginal, as_marginal
+from fartail.validation import number, one_of, whole
+
+
+class Inputs:
+    """A model's inputs by name: distributions, random fields and constants.
+
+    `correlation` joins the distributions by a Gaussian copula. It is a matrix over them, in the
+    order given and without constants or fields, or a mapping such as `{("a", "b"): 0.5}`.
+    `correlation_kind` says what it measures: "pearson", "spearman" or "normal" (the copula's own).
+    """
+
+    def __init__(
+        self,
+        variables: Mapping[str, Any],
+        *,
+        correlation: ArrayLike | Mapping[tuple[str, str], float] | None = None,
+        correlation_kind: str = "pearson",
+    ) -> None:
+        if not isinstance(variables, Mapping) or not all(isinstance(k, str) for k in variables):
+            raise InputError('Inputs takes a dict by name, as {"load": ft.Normal(mean=5, std=1)}.')
+        one_of("correlation kind", correlation_kind, KINDS)
+        self._variables = {name: _as_variable(name, value) for name, value in variables.items()}
+        self.names: tuple[str, ...] = tuple(variables)
+
+        # Where each input sits among the model's columns, and among the standard normals.
+        self._columns: dict[str, int | slice] = {}
+        self._axes: dict[str, int | slice] = {}
+        width = dimension = 0
+        for name, variable in self._variables.items():
+            if isinstance(variable, RandomField):
+                self._columns[name] = slice(width, width := width + variable.size)
+                self._axes[name] = slice(dimension, dimension := dimension + variable.modes)
+                continue
+            self._columns[name], width = width, width + 1
+            if isinstance(variable, Marginal):
+                self._axes[name], dimension = dimension, dimension + 1
+        if not dimension:
+            raise InputError("None of the inputs is random. Give at least one a distribution.")
+        self._width = width
+        self.dimension: int = dimension
+
+        marginals = {k: v for k, v in self._variables.items() if isinstance(v, Marginal)}
+        self.normal_correlation: Floats | None = None
+        if correlation is not None:
+            self.normal_correlation = copula_correlation(correlation, correlation_kind, marginals)
+            self._factor = np.linalg.cholesky(self.normal_correlation)
+            self._joined = np.array([self._axes[name] for name in marginals])
+
+        # All-normal inputs are common at high dimension, where a loop over columns would dominate.
+        self._affine: tuple[Floats, Floats] | None = None
+        normals = [v.parameters for v in self._variables.values() if isinstance(v, Normal)]
+        if len(normals) == len(self.names):
+            self._affine = (
+                np.array([p["mean"] for p in normals]),
+                np.array([p["std"] for p in normals]),
+            )
+
+    @classmethod
+    def standard_normal(cls, dimension: int) -> "Inputs":
+        """Independent standard normals named x1, x2, ..."""
+        unit = Normal(mean=0, std=1)
+        return cls({f"x{i + 1}": unit for i in range(whole("dimension", dimension))})
+
+    def from_normal(self, u: ArrayLike) -> Floats:
+        """Rows of independent standard normals to rows in the user's units.
+
+        The result has a column for each input in order, and for each point of a field.
+        """
+        z = _rows(u, self.dimension)
+        if self.normal_correlation is not None:
+            z = z.copy()
+            z[:, self._joined] = z[:, self._joined] @ self._factor.T
+        if self._affine is not None:
+            x = z * self._affine[1]
+            x += self._affine[0]
+            return x
+        x = np.empty((len(z), self._width))
+        for name, variable in self._variables.items():
+            x[:, self._columns[name]] = (
+                variable
+                if isinstance(variable, float)
+                else variable.from_normal(z[:, self._axes[name]])
+            )
+        return x
+
+    def to_normal(self, x: ArrayLike) -> Floats:
+        """The inverse of `from_normal`."""
+        rows = _rows(x, self._width)
+        u = np.empty((len(rows), self.dimension))
+        for name, variable in self._variables.items():
+            if not isinstance(variable, float):
+                u[:, self._axes[name]] = variable.to_normal(rows[:, self._columns[name]])
+        if self.normal_correlation is not None:
+            u[:, self._joined] = linalg.solve_triangular(
+                self._factor, u[:, self._joined].T, lower=True, check_finite=False
+            ).T
+        return u
+
+    def _describe(self) -> dict[str, str]:
+        return {name: repr(variable) for name, variable in self._variables.items()}
+
+    def __repr__(self) -> str:
+        body = ", ".join(f"{name!r}: {text}" for name, text in self._describe().items())
+        joined = "" if self.normal_correlation is None else ", correlated"
+        return f"Inputs({{{body}}}{joined})"
+
+
+def _as_variable(name: str, value: Any) -> Marginal | RandomField | float:
+    if isinstance(value, RandomField):
+        return value
+    if isinstance(value, Real):
+        return number(name, value)
+    try:
+        return as_marginal(value)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _rows(values: ArrayLike, width: int) -> Floats:
+    rows = np.asarray(values, dtype=float)
+    if rows.ndim != 2 or rows.shape[1] != width:
+        raise InputError(f"Expected an array of shape (n, {width}), not {rows.shape}.")
+    return rows

@@ -1,0 +1,1 @@
+"""The methods: each turns a question and an evaluator into an outcome."""

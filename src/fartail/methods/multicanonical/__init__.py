@@ -1,0 +1,1 @@
+"""Multicanonical Monte Carlo (Wu & Li 2016)."""

@@ -1,0 +1,89 @@
+"""Signs that the chains have not settled or not mixed."""
+
+from itertools import groupby
+
+import numpy as np
+
+from fartail.arrays import Floats
+from fartail.methods.multicanonical.pool import Iteration, Pool
+from fartail.results.intervals import jackknife_variance
+
+_DRIFT_LIMIT = 5.0
+_MEMORIES_TO_POOL = 4
+_MEMORIES_TO_TRUST = 4
+
+
+def settled(iterations: list[Iteration], cuts: Floats) -> tuple[Pool, list[str]]:
+    """Pool all iterations, unless the later ones contradict that.
+
+    They do when the chains found a region late: pooling would then count the early iterations as
+    evidence that it is not there.
+    """
+    pool = Pool(iterations, cuts, replicates=True)
+    drawn = np.cumsum([iteration.size for iteration in iterations])
+    later = iterations[int(drawn.searchsorted(0.35 * drawn[-1])) + 1 :]
+    if not later:
+        return pool, []
+    late = Pool(later, cuts, replicates=True)
+    knots = later[-1].ladder.knots
+    sides = [part.law._sides(knots) for part in (pool, late)]
+    seen = np.all([side.min(axis=0) > 0 for pair in sides for side in pair], axis=0)
+    odds = [np.log(under[:, seen] / over[:, seen]) for under, over in sides]
+    drift = odds[0] - odds[1]
+    # A drift matters only if it is both real and a fair part of the interval.
+    noise = np.sqrt(np.maximum(jackknife_variance(drift), jackknife_variance(odds[0]) / 9))
+    if not (np.abs(drift[0]) > _DRIFT_LIMIT * noise).any():
+        return pool, []
+    return late, [
+        "The estimate was still changing during the run, as when chains find a region late, so "
+        "only the later iterations are used. Run again with more samples to confirm it."
+    ]
+
+
+def well_mixed(
+    iterations: list[Iteration], chains: int
+) -> tuple[list[Iteration], float, list[str]]:
+    """The iterations worth pooling, the chains' autocorrelation time in steps, and any warning.
+
+    Chains that restart from the pooled sample echo its errors until they forget their start. A
+    stretch under one ladder that is shorter than that would add weight without information.
+    """
+    stretches = [list(same) for _, same in groupby(iterations, lambda it: id(it.ladder))]
+    longest = max(reversed(stretches), key=_size)
+    memory = _memory(longest)
+    mixed: list[Iteration] = []
+    for stretch in stretches:
+        if stretch is longest or not len(stretch[0].ladder.knots):
+            mixed += stretch
+        elif _size(stretch) / chains >= _MEMORIES_TO_POOL * memory:
+            mixed += [part for it in stretch if (part := it.trimmed()).size > 2 * chains]
+    if _size(longest) / chains >= _MEMORIES_TO_TRUST * memory:
+        return mixed, memory, []
+    warning = (
+        "The chains seldom crossed the range of outputs, so the tails may be biased and their "
+        "intervals too narrow. Raise the budget or the samples, or ask for a narrower range."
+    )
+    return mixed, memory, [warning]
+
+
+def _size(stretch: list[Iteration]) -> int:
+    return sum(iteration.size for iteration in stretch)
+
+
+def _memory(stretch: list[Iteration]) -> float:
+    """From the spread between groups of the chains' mean position on the ladder."""
+    ladder = stretch[0].ladder
+    counts = np.sum(
+        [
+            [
+                np.diff(row.searchsorted([-np.inf, *ladder.knots, np.inf], "right"))
+                for row in it.outputs
+            ]
+            for it in stretch
+        ],
+        axis=0,
+    )
+    each = counts[0].sum()
+    means = counts @ ladder.position / each
+    variance = (counts @ (ladder.position - means.mean()) ** 2).mean() / each
+    return float(each * means.var(ddof=1) / max(variance, 1e-12))

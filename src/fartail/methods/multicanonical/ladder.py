@@ -1,0 +1,149 @@
+"""The multicanonical weights: a step function of the output that flattens its histogram."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fartail.arrays import Floats, Ints
+from fartail.methods.method import Question
+from fartail.results.histogram import bin_cuts
+from fartail.results.law import Law
+
+# Rungs are this far apart in the log-odds of the output's distribution function.
+_SPACING = 0.5
+# A cell needs this many samples for its weight to be believed.
+_LEAST_SAMPLES = 8
+# A rung needs this many groups of chains to have passed it: one chain knows only one region.
+_LEAST_GROUPS = 10
+_FRONTIER_RUNGS = 8
+# Bins further out than this are not pursued.
+_DEEPEST = 1e-30
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Cell i holds the outputs in (knots[i - 1], knots[i]]; the two end cells are open.
+
+    `position` is the middle of each cell's share of the samples, from 0 to 1. `bins` are the
+    limits of the bins that the answer is wanted for. `reaching` says for each side whether the
+    ladder still stops short of them.
+    """
+
+    knots: Floats
+    log_weights: Floats
+    position: Floats
+    bins: Floats
+    reaching: tuple[bool, bool] = (True, True)
+
+    @classmethod
+    def flat(cls, bins: Floats) -> "Ladder":
+        return cls(np.empty(0), np.zeros(1), np.full(1, 0.5), bins)
+
+    def cell(self, outputs: Floats) -> Ints:
+        return self.knots.searchsorted(outputs)
+
+    def __call__(self, outputs: Floats) -> Floats:
+        return self.log_weights[self.knots.searchsorted(outputs)]
+
+    def behind_frontier(self) -> tuple[float, float]:
+        """The knots between which the law was already well known when the ladder was built."""
+        if not len(self.knots):
+            return -np.inf, np.inf
+        margin = min(_FRONTIER_RUNGS, (len(self.knots) - 1) // 2)
+        return (
+            self.knots[margin] if self.reaching[0] else -np.inf,
+            self.knots[-1 - margin] if self.reaching[1] else np.inf,
+        )
+
+    def serves_for(self, better: "Ladder", law: Law) -> bool:
+        """Whether these weights are close enough to `better` ones to spare chains a restart."""
+        mine, best = (law.mass[0] * np.exp(ladder(law.centre)) for ladder in (self, better))
+        band = (better.position[better.cell(law.centre)] * 24).astype(int)
+        wanted = np.bincount(band, best / best.sum())
+        return bool((np.bincount(band, mine / mine.sum()) >= 0.5 * wanted).all())
+
+
+def build_ladder(law: Law, counts: Floats, question: Question, *, exploring: bool) -> Ladder:
+    """Weights from the law as known so far; `counts` are its samples, by group and cell.
+
+    The bins share the samples equally, as in Wu & Li, with the mass below and above them as two
+    more bins. Rungs at even log-odds take a share too, so that chains can cross a wide bin, or
+    the gap between the bulk and the first bin. While `exploring`, the open ends get extra.
+
+    A bin with too few samples, or none, joins its neighbour's cell and so takes its weight.
+    """
+    bins = bin_cuts(question.edges_for(law))
+    sides = [_rungs(law, counts, question, upper) for upper in (False, True)]
+    reaching = (sides[0][1], sides[1][1])
+    knots = np.unique(np.concatenate([sides[0][0], sides[1][0]]))
+    seen = bins[(law.lower[0] <= bins) & (bins < law.upper[-1])]
+    knots = np.union1d(knots, seen)
+
+    def by_cell(values: Floats) -> Floats:
+        return np.bincount(knots.searchsorted(law.centre), values, len(knots) + 1)
+
+    knots = knots[_worth_keeping(by_cell(counts.sum(axis=0)))]
+    mass = by_cell(law.mass[0])
+    share = _shares(mass, bins.searchsorted(np.append(knots, np.inf)))
+    if exploring:
+        share[[0, -1]] += 0.2 * np.array(reaching)
+    share /= share.sum()
+    log_weights = np.log(share / mass)
+    return Ladder(
+        knots, log_weights - log_weights.max(), np.cumsum(share) - share / 2, bins, reaching
+    )
+
+
+def _rungs(law: Law, counts: Floats, question: Question, upper: bool) -> tuple[Floats, bool]:
+    """One side's rungs, and whether they stop short of what the question needs."""
+    side = slice(None, None, -1 if upper else 1)
+    groups_beyond = np.logical_or.accumulate(counts[:, side] > 0, axis=1).sum(axis=0)
+    known = np.cumsum(law.mass[0, side])[groups_beyond.searchsorted(_LEAST_GROUPS)]
+    wanted = _depth(law, question, upper, known)
+    deepest = min(max(known, wanted), 0.5)
+    odds = np.arange(0, np.log((1 - deepest) / deepest) + _SPACING / 2, _SPACING)
+    levels = np.array([law.level(1 / (1 + np.exp(step)), upper=upper) for step in odds])
+    # A value that several rungs share is an atom, and gets a cell of its own.
+    atoms = levels[1:][levels[1:] == levels[:-1]]
+    end = 0 if not upper else -1
+    ends_in_atom = law.lower[end] == law.upper[end] and counts[:, end].sum() > 0.02 * counts.sum()
+    return np.append(levels, np.nextafter(atoms, -np.inf)), bool(
+        known > wanted and not ends_in_atom
+    )
+
+
+def _depth(law: Law, question: Question, upper: bool, known: float) -> float:
+    """The tail probability that the ladder must reach on one side."""
+    if question.edges is None:
+        return question.tail / 2
+    cuts = bin_cuts(question.edges)
+    inner = cuts[-2] if upper else cuts[1]
+    beyond = law.mass[0, law.centre > inner if upper else law.centre <= inner].sum()
+    if beyond > 0:
+        return float(beyond)
+    # No sample has reached the outermost bin. Give up on it if the levels are closing in on a
+    # bound, and would not get there at their present pace.
+    if known < question.tail:
+        far, near, nearer = (law.level(known * factor, upper=upper) for factor in (1, 30, 900))
+        pace, earlier_pace = abs(far - near), abs(near - nearer)
+        if pace <= earlier_pace and pace * np.log(known / _DEEPEST) / np.log(30) < abs(inner - far):
+            return question.tail
+    return _DEEPEST
+
+
+def _worth_keeping(counts: Floats) -> Ints:
+    """The knots that remain when each cell with too few samples joins a neighbour."""
+    kept, held, left = [], 0.0, counts.sum()
+    for knot, count in enumerate(counts[:-1]):
+        held, left = held + count, left - count
+        if min(held, left) >= _LEAST_SAMPLES:
+            kept.append(knot)
+            held = 0.0
+    return np.array(kept, dtype=int)
+
+
+def _shares(mass: Floats, bin_of_cell: Ints) -> Floats:
+    by_bin = mass / np.bincount(bin_of_cell, mass)[bin_of_cell]
+    rarer_side = np.minimum(np.cumsum(mass), np.cumsum(mass[::-1])[::-1])
+    by_odds = mass / rarer_side
+    return np.asarray(0.6 * by_bin / by_bin.sum() + 0.4 * by_odds / by_odds.sum())

@@ -1,0 +1,124 @@
+"""The multicanonical iteration and its settings."""
+
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from fartail.errors import InputError
+from fartail.inputs.space import Space
+from fartail.methods.method import Method, Outcome, Question, most_kept, require_variation
+from fartail.methods.multicanonical.checks import settled, well_mixed
+from fartail.methods.multicanonical.ladder import Ladder, build_ladder
+from fartail.methods.multicanonical.pool import Iteration, Pool
+from fartail.methods.multicanonical.refinement import TRAINING, LocalGP, Refiner
+from fartail.methods.multicanonical.sampler import Sampler, TrueModel
+from fartail.results.histogram import bin_cuts
+from fartail.runs.evaluator import Evaluator
+from fartail.surrogates.threads import Threads
+from fartail.validation import whole
+
+LEAST_SAMPLES = 2000
+_SURROGATE_SAMPLES = 1_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Multicanonical(Method):
+    """Markov chains reweighted until every bin, however rare, gets a like share of the samples.
+
+    `samples` is the number of chain steps over all chains and iterations. It defaults to the
+    budget, or to a million with a `surrogate`, which then stands in for most runs.
+    """
+
+    samples: int | None = None
+    surrogate: LocalGP | None = None
+
+    def __post_init__(self) -> None:
+        if self.samples is not None:
+            object.__setattr__(self, "samples", whole("samples", self.samples, LEAST_SAMPLES))
+        if self.surrogate is not None and not isinstance(self.surrogate, LocalGP):
+            raise InputError(f"surrogate must be None or ft.LocalGP(), not {self.surrogate!r}.")
+
+    def _check(self, question: Question, space: Space, budget: int) -> None:
+        if self.surrogate is not None:
+            self.surrogate._check(space.dimension, budget)
+        elif budget < (needed := self.samples or LEAST_SAMPLES):
+            raise InputError(
+                f"A budget of {budget:,} is too small: without a surrogate each sample is a true "
+                f"run, and multicanonical sampling needs {needed:,}. Raise the budget, or use "
+                "ft.Multicanonical(surrogate=ft.LocalGP())."
+            )
+
+    def _run(self, question: Question, evaluator: Evaluator, rng: Generator) -> Outcome:
+        if self.surrogate is None:
+            sampler = Sampler(
+                self.samples or evaluator.budget, TrueModel(evaluator), evaluator, rng
+            )
+            return _conclude(question, sampler, _sample(question, sampler), evaluator.space)
+        with closing(Threads()) as threads:
+            refiner = Refiner(self.surrogate, evaluator, threads, rng)
+            sampler = Sampler(self.samples or _SURROGATE_SAMPLES, refiner, evaluator, rng)
+            iterations = _sample(question, sampler, refiner)
+            return refiner.account(_conclude(question, sampler, iterations, evaluator.space))
+
+
+def _sample(
+    question: Question, sampler: Sampler, refiner: Refiner | None = None
+) -> list[Iteration]:
+    """Short iterations until the ladder reaches both ends, then ever longer ones."""
+    total = sampler.total_steps
+    steps = short = max(total // 60, 12)
+    bins = np.empty(0) if question.edges is None else bin_cuts(question.edges)
+    iterations = [sampler.direct(Ladder.flat(bins), short)]
+    if refiner is None:
+        require_variation(np.concatenate(iterations[0].outputs))
+    untrained = 0
+    while left := total - sampler.steps:
+        done = sampler.steps / total
+        pool = Pool(iterations[-2:] if untrained else iterations)
+        ladder = build_ladder(pool.law, pool.counts, question, exploring=done < 0.5)
+        if done < 0.5 and any(ladder.reaching):
+            steps = short
+        else:
+            training = refiner is not None and done < TRAINING
+            steps = min(2 * steps, 2 * short if training else max(short, total // 4))
+            if len(iterations) > 1 and iterations[-1].ladder.serves_for(ladder, pool.law):
+                ladder = iterations[-1].ladder
+        iterations.append(sampler.iterate(ladder, left if left < 1.5 * steps else steps, pool))
+        # Iterations that trained a surrogate on too few runs only guide the next ones.
+        if refiner is not None and refiner.rationed_at is not None:
+            if done < TRAINING:
+                untrained = len(iterations)
+            else:
+                iterations, untrained = iterations[untrained:], 0
+    return iterations
+
+
+def _conclude(
+    question: Question, sampler: Sampler, iterations: list[Iteration], space: Space
+) -> Outcome:
+    edges = question.edges_for(Pool(iterations).law)
+    mixed, memory, warnings = well_mixed(iterations, sampler.chains)
+    pool, drift = settled(mixed, bin_cuts(edges))
+    kept, weights = pool.kept()
+    some = slice(None, None, 1 + len(weights) // (2 * most_kept(space.width)))
+    kept, weights = kept.select(some), weights[some]
+    diagnostics = {
+        "samples": sampler.steps * sampler.chains,
+        "chains": sampler.chains,
+        "autocorrelation_time": memory,
+        "iterations": sampler.iterations,
+        "iterations_pooled": len(pool.iterations),
+        "acceptance": float(sampler.accepted / (sampler.steps * sampler.chains)),
+    }
+    return Outcome(
+        pool.law,
+        edges,
+        kept.points,
+        kept.outputs,
+        weights / weights.sum(),
+        kept.predicted,
+        warnings + drift,
+        diagnostics,
+    )

@@ -1,0 +1,231 @@
+"""Algorithm 1 of Wu & Li: predict every proposal, and run the model where its bin is in doubt."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from fartail.arrays import Floats, Ints, Mask
+from fartail.errors import InputError
+from fartail.methods.method import Outcome, require_variation
+from fartail.methods.multicanonical.ladder import Ladder
+from fartail.results.histogram import bin_cuts
+from fartail.runs.evaluator import Evaluator
+from fartail.surrogates.local_gp import LocalSurrogate
+from fartail.surrogates.patches import neighbour_count
+from fartail.surrogates.threads import Threads
+from fartail.validation import fraction, whole
+
+MOST_DIMENSION = 20
+# A short budget is spread out: most of it over this share of the steps, the rest after.
+TRAINING = 0.3
+_SPENT_IN_TRAINING = 0.85
+
+
+def least_budget(dimension: int) -> int:
+    return 2 * neighbour_count(dimension)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalGP:
+    """A local Gaussian-process surrogate for `ft.Multicanonical`.
+
+    A proposal gets a true run if its chance of being in another bin exceeds `beta_max`, or at
+    random with probability `gamma`. `p` is the kernel's power, 1 or 2; None takes whichever
+    predicts better. `initial` is the size of the first design. With `adapt=False` the kernel is
+    the paper's: on the inputs' own axes, and fixed after the first design.
+    """
+
+    beta_max: float = 0.05
+    gamma: float = 1e-4
+    p: int | None = None
+    initial: int | None = None
+    adapt: bool = True
+
+    def __post_init__(self) -> None:
+        fraction("beta_max", self.beta_max, closed=True)
+        fraction("gamma", self.gamma, closed=True)
+        if self.p is not None and (self.p not in (1, 2) or isinstance(self.p, bool)):
+            raise InputError(f"p must be 1 or 2, not {self.p!r}.")
+        if not isinstance(self.adapt, bool):
+            raise InputError(f"adapt must be true or false, not {self.adapt!r}.")
+        for name in ("p", "initial"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, whole(name, value))
+
+    def _check(self, dimension: int, budget: int) -> None:
+        if dimension > MOST_DIMENSION:
+            raise InputError(
+                f"LocalGP serves up to {MOST_DIMENSION} random dimensions, not {dimension}. "
+                "Use ft.Multicanonical() without a surrogate."
+            )
+        n = neighbour_count(dimension)
+        if budget < least_budget(dimension):
+            raise InputError(
+                f"A budget of {budget:,} is too small: in {dimension} dimensions LocalGP fits "
+                f"{n:,} neighbours, and needs {least_budget(dimension):,} runs or more. Raise the "
+                "budget, or make unimportant inputs constant."
+            )
+        if self.initial is not None and not n <= self.initial <= budget - 5:
+            raise InputError(
+                f"initial must lie between {n:,} (the neighbours of one fit) and {budget - 5:,} "
+                f"(the budget, less a few runs to check the fit), not {self.initial:,}."
+            )
+
+
+def misassignment(mean: Floats, deviation: Floats, limits: Floats) -> Floats:
+    """Eq. 3.4: the chance that the output is not in the bin of its prediction.
+
+    `limits` starts at -inf and ends at inf, so predictions outside the range have a bin too.
+    """
+    above = limits.searchsorted(mean)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        under, over = (limits[above - 1] - mean) / deviation, (mean - limits[above]) / deviation
+    return np.asarray(special.ndtr(under) + special.ndtr(over))
+
+
+class Refiner:
+    """A source of outputs that spends true runs where the surrogate is in doubt.
+
+    Every true run is predicted first. Those errors calibrate the surrogate's own error estimate.
+    """
+
+    # Predictions are cheapest in large batches, and steps cost no runs.
+    steps_per_chain = 3.5
+
+    def __init__(
+        self, settings: LocalGP, evaluator: Evaluator, threads: Threads, rng: Generator
+    ) -> None:
+        self._settings, self._evaluator, self._rng = settings, evaluator, rng
+        dimension = evaluator.space.dimension
+        n = neighbour_count(dimension)
+        self._initial = settings.initial or max(n, min(max(2 * n, 30), evaluator.budget // 3))
+        strata = rng.permuted(np.tile(np.arange(self._initial), (dimension, 1)), axis=1).T
+        # A Latin hypercube, wider than the inputs because the tails are what is wanted.
+        points = 1.3 * special.ndtri(
+            (strata + rng.uniform(0.05, 0.95, strata.shape)) / self._initial
+        )
+        outputs = evaluator(points)
+        require_variation(outputs)
+        self.first_bins: Floats = np.linspace(outputs.min(), outputs.max(), 21)
+        self._surrogate = LocalSurrogate(
+            points, outputs, power=settings.p, adapt=settings.adapt, threads=threads, rng=rng
+        )
+        # Running totals of |error| and of the predicted deviation, in bin widths, by batch.
+        self._audit: list[tuple[float, float]] = [(0.0, 0.0)]
+        self._ladder: Ladder | None = None
+        # The share of the steps done when a doubt last went unanswered.
+        self.rationed_at: float | None = None
+
+    def outputs(self, points: Floats, needed: Floats, ladder: Ladder, done: float) -> Floats:
+        allowed = self._allowance(done)
+        mean, deviation = self._surrogate.predict(points, deviation=allowed > 0)
+        if allowed <= 0:
+            self.rationed_at = done
+            return mean
+        self._use_bins(ladder)
+        trusted = deviation * max(1.0, self._calibration()) if self._settings.adapt else deviation
+        at_random = self._rng.random(len(points)) < self._settings.gamma
+        doubtful = misassignment(mean, trusted, self._limits) > self._settings.beta_max
+        chosen = np.flatnonzero(at_random | doubtful)
+        if not len(chosen):
+            return mean
+        if len(chosen) > allowed:
+            self.rationed_at = done
+            # First the random runs; then the least certain of those that might be accepted.
+            best = np.maximum(ladder(mean - 2 * trusted), ladder(mean + 2 * trusted))
+            hopeful = np.maximum(best, ladder(mean)) > needed
+            urgency = trusted / self._width(mean)
+            chosen = chosen[np.lexsort((urgency[chosen], hopeful[chosen], at_random[chosen]))]
+            chosen = chosen[-allowed:]
+        mean[chosen] = self._run(points[chosen], mean[chosen], deviation[chosen])
+        return mean
+
+    def refreshed(self, points: Floats, outputs: Floats) -> Floats:
+        return self._surrogate.predict(points, deviation=False)[0]
+
+    def predicted(self, outputs: Floats) -> Mask:
+        return ~np.isin(outputs, self._surrogate.data()[1])
+
+    def account(self, outcome: Outcome) -> Outcome:
+        """Put the surrogate's error into the intervals and warnings, and list every true run."""
+        law = outcome.law
+        picks = np.argsort(outcome.outputs)[:: 1 + len(outcome.outputs) // 3000]
+        outputs = outcome.outputs[picks]
+        mean, deviation = self._surrogate.predict(outcome.points[picks])
+        calibration = self._calibration()
+        deviation = deviation * max(calibration, 0.5)
+        error = np.hypot(deviation, mean - outputs)
+        bands = np.array_split(np.arange(len(picks)), min(30, len(picks)))
+        by_cell = np.interp(
+            law.centre, [outputs[b].mean() for b in bands], [error[b].mean() for b in bands]
+        )
+        limits = np.concatenate([[-np.inf], bin_cuts(outcome.edges), [np.inf]])
+        misplaced = float(np.nanmean(misassignment(mean, deviation, limits)))
+
+        warnings = []
+        if self.rationed_at is not None and self.rationed_at > TRAINING:
+            warnings.append(
+                f"The budget of {self._evaluator.budget:,} runs ran out before every doubtful "
+                f"prediction was checked, so the run finished on the surrogate. About "
+                f"{misplaced:.1%} of the samples may be in the wrong bin; the intervals allow for "
+                "that. A larger budget would narrow them."
+            )
+        if calibration > 3 and misplaced > 0.01:
+            warnings.append(
+                f"True runs missed their predictions by {calibration:.0f} times what the surrogate "
+                "expected, so the model may have jumps, kinks or noise that it cannot follow. "
+                "Raise the budget, or confirm the answer without a surrogate."
+            )
+        points, outputs = self._surrogate.data()
+        unlisted = ~np.isin(outputs, outcome.outputs)
+        return replace(
+            outcome,
+            law=replace(law, error=by_cell),
+            points=np.concatenate([outcome.points, points[unlisted]]),
+            outputs=np.concatenate([outcome.outputs, outputs[unlisted]]),
+            weights=np.pad(outcome.weights, (0, unlisted.sum())),
+            predicted=np.pad(outcome.predicted, (0, unlisted.sum())),
+            warnings=outcome.warnings + warnings,
+            diagnostics={
+                **outcome.diagnostics,
+                "kernel_power": self._surrogate.kernel.power,
+                "error_over_expected": calibration,
+                "share_misplaced": misplaced,
+            },
+        )
+
+    def _run(self, points: Floats, mean: Floats, deviation: Floats) -> Floats:
+        outputs = self._evaluator(points)
+        width = self._width(mean)
+        error, expected = self._audit[-1]
+        self._audit.append(
+            (error + (np.abs(outputs - mean) / width).sum(), expected + (deviation / width).sum())
+        )
+        self._surrogate.add(points, outputs)
+        return outputs
+
+    def _calibration(self) -> float:
+        """Actual over expected error, in the later half of the true runs."""
+        now, then = self._audit[-1], self._audit[(len(self._audit) - 1) // 2]
+        # The constant stops errors at the level of rounding from looking like a failure.
+        return float((now[0] - then[0] + 1e-3) / (np.sqrt(2 / np.pi) * (now[1] - then[1]) + 1e-3))
+
+    def _allowance(self, done: float) -> int:
+        early = min(1.0, 0.02 + done / TRAINING)
+        late = np.clip((done - TRAINING) / (0.95 - TRAINING), 0, 1)
+        share = _SPENT_IN_TRAINING * early + (1 - _SPENT_IN_TRAINING) * late
+        spare = self._evaluator.budget - self._initial
+        return self._initial + int(share * spare + 1e-6) - self._evaluator.calls
+
+    def _use_bins(self, ladder: Ladder) -> None:
+        if ladder is not self._ladder:
+            bins = ladder.bins if len(ladder.bins) > 1 else self.first_bins
+            self._ladder = ladder
+            self._limits = np.concatenate([[-np.inf], bins, [np.inf]])
+            self._widths = np.pad(np.diff(bins), 1, mode="edge")
+
+    def _width(self, outputs: Floats) -> Floats:
+        bins: Ints = self._limits[1:-1].searchsorted(outputs)
+        return np.asarray(self._widths[bins])

@@ -1,0 +1,140 @@
+"""Runs the chains of one multicanonical iteration."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.random import Generator
+
+from fartail.arrays import Floats, Mask
+from fartail.methods.method import most_kept
+from fartail.methods.multicanonical.ladder import Ladder
+from fartail.methods.multicanonical.pool import Iteration, Kept, Pool
+from fartail.runs.evaluator import Evaluator
+from fartail.sampling.chains import Chains, advance
+from fartail.sampling.portfolio import Portfolio
+
+_GROUPS = 32
+_STEPS_BETWEEN_REFRESHES = 16
+
+
+class Source(Protocol):
+    """Where outputs come from: the model, or a surrogate that is refined on the way."""
+
+    # A run of N samples gives each chain this many times sqrt(N) steps.
+    steps_per_chain: float
+
+    def outputs(self, points: Floats, needed: Floats, ladder: Ladder, done: float) -> Floats:
+        """`needed` is as in `chains.Respond`; `done` is the share of all samples drawn so far."""
+
+    def refreshed(self, points: Floats, outputs: Floats) -> Floats:
+        """The outputs of states that were reached earlier, as they would be given now."""
+
+    def predicted(self, outputs: Floats) -> Mask: ...
+
+
+class TrueModel:
+    steps_per_chain = 7.0
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
+
+    def outputs(self, points: Floats, needed: Floats, ladder: Ladder, done: float) -> Floats:
+        return self._evaluator(points)
+
+    def refreshed(self, points: Floats, outputs: Floats) -> Floats:
+        return outputs
+
+    def predicted(self, outputs: Floats) -> Mask:
+        return np.zeros(outputs.shape, dtype=bool)
+
+
+class Sampler:
+    """Chains in step. They are counted in groups, whose spread gives the intervals."""
+
+    def __init__(self, samples: int, source: Source, evaluator: Evaluator, rng: Generator) -> None:
+        wanted = np.sqrt(samples) / source.steps_per_chain
+        self.groups = _GROUPS if wanted >= _GROUPS else _GROUPS // 2
+        self.chains = self.groups * int(np.clip(round(wanted / self.groups), 1, 16))
+        self.total_steps = samples // self.chains
+        self.steps = 0
+        self.iterations = 0
+        self.accepted = 0
+        self._source, self._evaluator, self._rng = source, evaluator, rng
+        self._space = evaluator.space
+        self._moves = Portfolio(self._space.dimension)
+        self._kept_steps = max(4, most_kept(self._space.dimension) // self.chains // 10)
+
+    def direct(self, ladder: Ladder, steps: int) -> Iteration:
+        """Independent draws from the input law."""
+        outputs = np.empty((steps, self.chains))
+        kept = np.empty((min(steps, 3 * self._kept_steps), self.chains, self._space.dimension))
+        for step in range(steps):
+            points = self._rng.standard_normal(kept.shape[1:])
+            outputs[step] = self._respond(points, np.full(self.chains, -np.inf), ladder)
+            if step < len(kept):
+                kept[step] = points
+            self._count_step()
+        return self._iteration(ladder, outputs, kept, outputs[: len(kept)])
+
+    def iterate(self, ladder: Ladder, steps: int, pool: Pool) -> Iteration:
+        chains = self._prepare(ladder, pool)
+        stride = -(-steps // self._kept_steps)
+        outputs = np.empty((steps, self.chains))
+        kept = []
+        for step in range(steps):
+            # A state that an outdated prediction put far out in a tail would never be left.
+            if step % _STEPS_BETWEEN_REFRESHES == 0:
+                chains.outputs = self._source.refreshed(chains.points, chains.outputs)
+                chains.log_weight = ladder(chains.outputs)
+                position = ladder.position[ladder.cell(chains.outputs)]
+            self.accepted += advance(
+                chains,
+                self._moves.propose(chains.points, self._rng),
+                self._space.log_density,
+                ladder,
+                lambda points, needed: self._respond(points, needed, ladder),
+                self._rng,
+            ).sum()
+            before, position = position, ladder.position[ladder.cell(chains.outputs)]
+            self._moves.score(before, position)
+            outputs[step] = chains.outputs
+            if (steps - 1 - step) % stride == 0:
+                kept.append(chains.points.copy())
+            self._count_step()
+        iteration = self._iteration(ladder, outputs, np.array(kept), outputs[::-stride][::-1])
+        iteration.log_norm = pool.log_norm(ladder)
+        return iteration
+
+    def _prepare(self, ladder: Ladder, pool: Pool) -> Chains:
+        """Tune the moves. Chains carried over a change of weights would bias the estimate, so
+        after one they are redrawn from the pooled sample, under the new weights."""
+        kept, weights = pool.kept()
+        weights *= np.exp(ladder(kept.outputs))
+        weights /= weights.sum()
+        position = ladder.position[ladder.cell(kept.outputs)]
+        self._moves.tune(kept.points, weights, position, self._rng)
+        if ladder is not pool.iterations[-1].ladder:
+            order = np.argsort(kept.outputs)
+            spokes = (self._rng.permutation(self.chains) + self._rng.random()) / self.chains
+            picks = order[np.cumsum(weights[order][:-1]).searchsorted(spokes)]
+            points, outputs = kept.points[picks], kept.outputs[picks]
+            self._chains = Chains(points, outputs, self._space.log_density(points), ladder(outputs))
+        return self._chains
+
+    def _respond(self, points: Floats, needed: Floats, ladder: Ladder) -> Floats:
+        return self._source.outputs(points, needed, ladder, self.steps / self.total_steps)
+
+    def _count_step(self) -> None:
+        self.steps += 1
+        self._evaluator.progress.worked(self.steps / self.total_steps)
+
+    def _iteration(
+        self, ladder: Ladder, outputs: Floats, points: Floats, kept_outputs: Floats
+    ) -> Iteration:
+        self.iterations += 1
+        rows = np.sort(outputs.T.reshape(self.groups, -1), axis=1)
+        kept_outputs = kept_outputs.flatten()
+        points = points.reshape(len(kept_outputs), -1)
+        return Iteration(
+            ladder, list(rows), Kept(points, kept_outputs, self._source.predicted(kept_outputs))
+        )

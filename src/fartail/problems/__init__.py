@@ -1,0 +1,27 @@
+"""Benchmark problems with reference answers."""
+
+from collections.abc import Callable
+from functools import cache, partial
+
+from fartail.problems import wu_li
+from fartail.problems.problem import Problem
+from fartail.validation import one_of
+
+__all__ = ["Problem", "get", "names"]
+
+_BUILDERS: dict[str, Callable[[], Problem]] = {
+    "wu_li_1": wu_li.two_centres,
+    **{f"wu_li_1_d{d}": partial(wu_li.two_centres_on_diagonal, d) for d in (2, 8, 16)},
+    "wu_li_2": wu_li.cantilever,
+    "wu_li_3": wu_li.aquifer,
+}
+
+
+def names() -> list[str]:
+    return list(_BUILDERS)
+
+
+@cache
+def get(name: str) -> Problem:
+    """The problem called `name`, one of `names()`."""
+    return _BUILDERS[one_of("problem", name, _BUILDERS)]()

@@ -1,0 +1,32 @@
+"""A model, its inputs and the true answer."""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from fartail.arrays import Floats
+from fartail.inputs.joint import Inputs
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    """`probabilities` are the true unconditional probabilities of the bins `edges`.
+
+    `moments` holds the mean, then central moments from the second up. `source` says where the
+    problem comes from and how the reference was computed.
+    """
+
+    name: str
+    model: Any
+    inputs: Inputs
+    source: str
+    edges: Floats | None = None
+    probabilities: Floats | None = None
+    moments: tuple[float, ...] = ()
+
+
+@cache
+def references(file: str) -> dict[str, Any]:
+    return dict(json.loads((files("fartail.problems") / f"{file}.json").read_text("utf-8")))

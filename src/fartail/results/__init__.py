@@ -1,0 +1,1 @@
+"""Estimates, results, plots and reports."""

@@ -1,0 +1,94 @@
+"""Density and exceedance plots."""
+
+import io
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fartail.errors import InputError
+from fartail.files import write_whole
+from fartail.results.result import Result
+from fartail.results.summary import headline
+
+_BLUE, _ORANGE = "#1f5fa8", "#c4610c"
+_LAYOUT = {"figsize": (10, 4), "layout": "constrained"}
+
+
+def plot(result: Result, path: str | PathLike[str] | None) -> Figure:
+    if path is None:
+        # Only pyplot's figures can be shown in a window or a notebook.
+        from matplotlib import pyplot
+
+        return draw(result, pyplot.figure(**_LAYOUT))  # type: ignore[arg-type]
+    figure = draw(result)
+    write_whole(path, render(figure, Path(path).suffix.lstrip(".").lower() or "png"))
+    return figure
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    if kind not in figure.canvas.get_supported_filetypes():
+        raise InputError(f'A plot cannot be saved as ".{kind}". Use .png, .svg or .pdf.')
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=130)
+    return buffer.getvalue()
+
+
+def draw(result: Result, figure: Figure | None = None) -> Figure:
+    figure = figure or Figure(**_LAYOUT)  # type: ignore[arg-type]
+    left, right = figure.subplots(1, 2)
+    _density(left, result)
+    _exceedance(right, result)
+    for axes in (left, right):
+        _frame(axes, result)
+    flag = "; see the warnings" if result.warnings else ""
+    figure.suptitle(f"{headline(result)} ({result.calls:,} runs{flag})", parse_math=False)
+    return figure
+
+
+def _density(axes: Axes, result: Result) -> None:
+    bins = result.histogram
+    width, seen = np.diff(bins.edges), bins.probability > 0
+    density, high = np.where(seen, bins.density, np.nan), bins.high / width
+    floor = np.min(np.where(seen, bins.density, high)) / 5
+    low = np.maximum(bins.low / width, floor)
+    axes.stairs(density, bins.edges, baseline=None, color=_BLUE, label="estimate")
+    axes.stairs(
+        high, bins.edges, baseline=low, fill=True, color=_BLUE, alpha=0.22, label="95% interval"
+    )
+    if not seen.all():
+        centres = bins.edges[:-1] + width / 2
+        axes.plot(centres[~seen], high[~seen], "v", color=_BLUE, ms=3, label="upper bound only")
+    axes.set(yscale="log", ylabel="probability density", ylim=(floor, 3 * high.max()))
+
+
+def _exceedance(axes: Axes, result: Result) -> None:
+    law, edges = result._law, result.histogram.edges
+    stride = 1 + len(law.upper) // 400
+    points = np.unique(
+        np.concatenate([law.upper[::stride], np.nextafter(law.lower[::stride], -np.inf), edges])
+    )
+    points = points[(edges[0] <= points) & (points <= edges[-1])]
+    floor = 0.1
+    for upper, colour, label in ((True, _BLUE, "P(output > y)"), (False, _ORANGE, "P(output ≤ y)")):
+        value, low, high = law.tail(points, upper=upper)
+        axes.plot(points, np.where(value > 0, value, np.nan), color=colour, label=label)
+        axes.fill_between(points, np.maximum(low, 1e-300), high, color=colour, alpha=0.22, lw=0)
+        floor = min(floor, np.where(value > 0, value, high).min() / 5)
+    axes.set(yscale="log", ylabel="probability, with 95% band", ylim=(floor, 2))
+
+
+def _frame(axes: Axes, result: Result) -> None:
+    edges = result.histogram.edges
+    width = np.diff(edges)
+    if width.max() > 30 * width.min():
+        if edges[0] > width.min() / 100:
+            axes.set_xscale("log")
+        else:
+            axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(width.min())))
+    axes.set(xlabel="output y", xlim=(edges[0], edges[-1]))
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False, fontsize="small")

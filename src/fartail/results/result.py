@@ -1,0 +1,159 @@
+"""The one result type of every method."""
+
+import copy
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fartail.arrays import Floats
+from fartail.errors import InputError, UnresolvedError
+from fartail.results.estimate import Estimate
+from fartail.results.histogram import Histogram, histogram_of
+from fartail.results.law import Law
+from fartail.results.samples import Samples
+from fartail.validation import fraction, number, whole
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What a run found. Results come from `ft.distribution` and `ft.load`.
+
+    `calls` counts true runs. `warnings` says why not to trust the answer, and is empty when all
+    is well. `method` names the method with its settings, and `reason` says why it was used.
+    """
+
+    calls: int
+    budget: int
+    seed: int
+    method: str
+    reason: str
+    warnings: tuple[str, ...]
+    samples: Samples
+    _law: Law
+    _edges: Floats
+    # The model's and the inputs' descriptions, the version, and the method's diagnostics.
+    _record: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for value in (self._edges, *vars(self.samples).values(), *vars(self._law).values()):
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @cached_property
+    def histogram(self) -> Histogram:
+        return histogram_of(self._law, self._edges)
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """The method's own figures, for reading. Keys may be added; none is needed to decide."""
+        return copy.deepcopy(dict(self._record["diagnostics"]))
+
+    def probability(self, *, below: float | None = None, above: float | None = None) -> Estimate:
+        """P(y <= below), P(y > above), or with both, P(above < y <= below).
+
+        Beyond the samples the value is 0 and `high` is an upper bound.
+        """
+        if below is None and above is None:
+            raise InputError("Give below or above, as probability(above=0.01).")
+        start = -np.inf if above is None else number("above", above)
+        end = np.inf if below is None else number("below", below)
+        if start >= end:
+            raise InputError(
+                f"No output is both above {start:g} and below {end:g}. For the two tails, ask "
+                "for each and add them."
+            )
+        limits = self._law.between(np.array([start]), np.array([end]))
+        return Estimate(*(float(limit[0]) for limit in limits))
+
+    def quantile(self, p: float) -> Estimate:
+        """The output that is not exceeded with probability `p`."""
+        return self._law.quantile(fraction("p", p))
+
+    def mean(self) -> Estimate:
+        return self._law.summary(lambda law: law.mass * law.centre, "The mean")
+
+    def moment(self, k: int, *, central: bool = True) -> Estimate:
+        """The k-th moment about the mean (so 2 is the variance), or with `central=False` about 0."""
+        order = whole("k", k)
+        if central and order == 1:
+            return Estimate(0.0, 0.0, 0.0)
+
+        def terms(law: Law) -> Floats:
+            about = (law.mass @ law.centre)[:, None] if central else 0.0
+            return law.mass * (law.centre - about) ** order
+
+        return self._law.summary(terms, f"Moment {order}")
+
+    def expectation(self, h: Callable[[Floats], Any]) -> Estimate:
+        """The mean of h(y). `h` takes an array of outputs and returns an array."""
+
+        def terms(law: Law) -> Floats:
+            # A surrogate's error must not push h outside the outputs that were seen.
+            outputs = np.clip(law.centre, self._law.centre[0], self._law.centre[-1])
+            values = np.asarray(h(outputs), dtype=float)
+            if values.shape != outputs.shape or not np.isfinite(values).all():
+                raise InputError(
+                    "h must return one finite number for each output in the array it is given, "
+                    f"from {outputs[0]:.6g} to {outputs[-1]:.6g}."
+                )
+            return law.mass * values
+
+        return self._law.summary(terms, "This expectation")
+
+    def cvar(self, p: float) -> Estimate:
+        """The mean of the highest outputs, those beyond `quantile(p)`."""
+        start = self.quantile(p)
+        if np.isinf(start.high):
+            raise UnresolvedError(
+                f"Too few samples lie beyond the {p:.12g} quantile to average them. Run again "
+                "with a smaller tail or a larger budget."
+            )
+
+        # In Rockafellar and Uryasev's form the quantile's own error has no first-order effect.
+        def terms(law: Law) -> Floats:
+            return law.mass * (start.value + np.maximum(law.centre - start.value, 0) / (1 - p))
+
+        if start.value >= self._law.upper[-1]:  # all of them share the highest value
+            return start
+        return self._law.summary(terms, "The conditional value at risk")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The answer as plain values, ready for JSON."""
+        from fartail.results.summary import as_dict
+
+        return as_dict(self)
+
+    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
+        """Density and exceedance on log scales. With `path`, the figure is saved there."""
+        from fartail.results.plots import plot
+
+        return plot(self, path)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one self-contained HTML page."""
+        from fartail.results.report import write_report
+
+        write_report(self, path)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the whole result for `ft.load`."""
+        from fartail.results.storage import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        from fartail.results.summary import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from fartail.results.report import fragment
+
+        return fragment(self)

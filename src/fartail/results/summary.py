@@ -1,0 +1,80 @@
+"""A result in words and in plain values."""
+
+import contextlib
+import textwrap
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from fartail.errors import UnresolvedError
+from fartail.results.estimate import Estimate
+from fartail.results.result import Result
+
+
+def headline(result: Result) -> str:
+    return f"Distribution of {textwrap.shorten(result._record['model'], 60, placeholder=' ...')}"
+
+
+def answers(result: Result) -> list[tuple[str, Estimate]]:
+    """The figures worth showing unasked, less those that the run did not resolve."""
+    tail = result._record["tail"]
+    tails = [p for p in (1e-3, 1e-6, 1e-9) if p > tail * 1.001] + [tail]
+    questions: list[tuple[str, Callable[[], Estimate]]] = [
+        ("mean", result.mean),
+        ("standard deviation", lambda: _root(result.moment(2))),
+        *((f"quantile {_short(p)}", partial(result.quantile, p)) for p in tails[::-1]),
+        ("median", partial(result.quantile, 0.5)),
+        *((f"quantile 1 - {_short(p)}", partial(result.quantile, 1 - p)) for p in tails),
+    ]
+    rows = []
+    for label, ask in questions:
+        with contextlib.suppress(UnresolvedError):
+            rows.append((label, ask()))
+    return rows
+
+
+def provenance(result: Result) -> list[tuple[str, str]]:
+    return [
+        ("true runs", f"{result.calls:,} of a budget of {result.budget:,}"),
+        ("method", result.method),
+        ("why", result.reason),
+        ("seed", str(result.seed)),
+    ]
+
+
+def as_text(result: Result) -> str:
+    rows = [*((label, str(value)) for label, value in answers(result)), *provenance(result)]
+    width = max(len(label) for label, _ in rows)
+    lines = [
+        textwrap.fill(
+            text, 100, initial_indent=f"  {label:<{width}}  ", subsequent_indent=" " * (width + 4)
+        )
+        for label, text in rows
+    ]
+    warnings = [
+        textwrap.fill(f"Warning: {w}", 100, subsequent_indent="  ") for w in result.warnings
+    ]
+    return "\n".join([headline(result), *lines, *warnings])
+
+
+def as_dict(result: Result) -> dict[str, Any]:
+    histogram = result.histogram
+    arrays = ("edges", "probability", "low", "high", "density")
+    return {
+        **{name: getattr(result, name) for name in ("calls", "budget", "seed", "method", "reason")},
+        "warnings": list(result.warnings),
+        "histogram": {
+            **{name: getattr(histogram, name).tolist() for name in arrays},
+            "below": histogram.below.to_dict(),
+            "above": histogram.above.to_dict(),
+        },
+        "diagnostics": result.diagnostics,
+    }
+
+
+def _root(variance: Estimate) -> Estimate:
+    return Estimate(variance.value**0.5, max(variance.low, 0) ** 0.5, variance.high**0.5)
+
+
+def _short(p: float) -> str:
+    return f"{p:.1e}".replace(".0e", "e").replace("e-0", "e-")

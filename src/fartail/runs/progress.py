@@ -1,0 +1,52 @@
+"""Progress on standard error: a bar on a terminal, plain lines elsewhere."""
+
+import sys
+import time
+from typing import Any
+
+_SECONDS_BETWEEN_LINES = 10.0
+
+
+class Progress:
+    """`show=None` shows it on a terminal or in a notebook only."""
+
+    def __init__(self, budget: int, show: bool | None) -> None:
+        self._budget = budget
+        self._calls = 0
+        self._work: float | None = None
+        self._started = self._printed = time.monotonic()
+        self._bar: Any = None
+        live = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        self._lines = bool(show) and not live
+        if live and show is not False:
+            from tqdm import tqdm
+
+            layout = "{percentage:3.0f}%|{bar}| {desc}, {remaining} left"
+            self._bar = tqdm(total=1.0, bar_format=layout, leave=False, delay=0.3, miniters=0)
+
+    def ran(self, calls: int) -> None:
+        self._calls = calls
+        self._show()
+
+    def worked(self, share: float) -> None:
+        """For methods whose work is not in proportion to their runs."""
+        self._work = share
+        self._show()
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        elif self._lines and self._calls:
+            print(f"{self._runs()} in {time.monotonic() - self._started:.1f} s", file=sys.stderr)
+
+    def _runs(self) -> str:
+        return f"{self._calls:,} of {self._budget:,} runs"
+
+    def _show(self) -> None:
+        share = min(1.0, max(self._work or 0.0, self._calls / self._budget * (self._work is None)))
+        if self._bar is not None:
+            self._bar.set_description_str(self._runs(), refresh=False)
+            self._bar.update(share - self._bar.n)
+        elif self._lines and (now := time.monotonic()) - self._printed > _SECONDS_BETWEEN_LINES:
+            self._printed = now
+            print(f"{self._runs()}, {share:.0%} done", file=sys.stderr, flush=True)

@@ -1,0 +1,1 @@
+"""Samplers and estimators that know nothing of models."""

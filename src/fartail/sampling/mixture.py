@@ -1,0 +1,208 @@
+"""Gaussian mixtures in standard normal space that stay usable at high dimension."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+
+from fartail.arrays import Floats, Ints
+from fartail.compiled import compiled
+
+_MOST_AXES = 24
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Each component has spread `scales` along its few `axes`, and `rest` in all other directions.
+
+    Shapes, for k components: shares (k,), means (k, d), axes (k, r, d), scales (k, r), rest (k,).
+    Axes are orthonormal, or zero as padding, in which case their scale equals `rest`.
+    """
+
+    shares: Floats
+    means: Floats
+    axes: Floats
+    scales: Floats
+    rest: Floats
+
+    @classmethod
+    def centred(cls, dimension: int, spreads: list[float]) -> "Mixture":
+        count = len(spreads)
+        return cls(
+            np.full(count, 1 / count),
+            np.zeros((count, dimension)),
+            np.zeros((count, 0, dimension)),
+            np.zeros((count, 0)),
+            np.array(spreads, dtype=float),
+        )
+
+    @classmethod
+    def blend(cls, parts: list[tuple[float, "Mixture"]]) -> "Mixture":
+        rank = max(part.axes.shape[1] for _, part in parts)
+        axes, scales = [], []
+        for _, part in parts:
+            missing = rank - part.axes.shape[1]
+            axes.append(np.pad(part.axes, ((0, 0), (0, missing), (0, 0))))
+            scales.append(np.hstack([part.scales, np.repeat(part.rest[:, None], missing, axis=1)]))
+        shares = np.concatenate([share * part.shares for share, part in parts])
+        return cls(
+            shares / shares.sum(),
+            np.concatenate([part.means for _, part in parts]),
+            np.ascontiguousarray(np.concatenate(axes)),
+            np.ascontiguousarray(np.concatenate(scales)),
+            np.concatenate([part.rest for _, part in parts]),
+        )
+
+    def draw(self, count: int, rng: Generator) -> Floats:
+        which = self._limits.searchsorted(rng.random(count))
+        return self.place(which, rng.standard_normal((count, self.means.shape[1])))
+
+    def place(self, which: Ints, noise: Floats) -> Floats:
+        """Map standard normal `noise` through the components `which`."""
+        points = np.empty(noise.shape)
+        _place(self.means, self.axes, self.scales, self.rest, which, noise, points)
+        return points
+
+    def log_density(self, points: Floats) -> Floats:
+        """Up to the same constant as the standard normal's -|u|^2 / 2."""
+        total = np.empty(len(points))
+        _log_sum(self.log_parts(points), total)
+        return total
+
+    def log_parts(self, points: Floats) -> Floats:
+        """Log of share times density, (components, points)."""
+        parts = np.empty((len(self.shares), len(points)))
+        columns = np.ascontiguousarray(points.T)
+        _log_parts(self.means, self.axes, *self._terms, columns, parts, np.empty(len(points)))
+        return parts
+
+    @cached_property
+    def _limits(self) -> Floats:
+        return np.cumsum(self.shares[:-1])
+
+    @cached_property
+    def _terms(self) -> tuple[Floats, Floats, Floats]:
+        others = self.means.shape[1] - self.axes.shape[1]
+        log_volume = np.log(self.scales).sum(axis=1) + others * np.log(self.rest)
+        precision = 1 / self.rest**2
+        return 1 / self.scales**2 - precision[:, None], precision, np.log(self.shares) - log_volume
+
+
+@compiled
+def _place(
+    means: Floats,
+    axes: Floats,
+    scales: Floats,
+    rest: Floats,
+    which: Ints,
+    noise: Floats,
+    out: Floats,
+) -> None:
+    for n in range(len(which)):
+        k = which[n]
+        for i in range(noise.shape[1]):
+            out[n, i] = means[k, i] + rest[k] * noise[n, i]
+        for r in range(axes.shape[1]):
+            along = 0.0
+            for i in range(noise.shape[1]):
+                along += axes[k, r, i] * noise[n, i]
+            along *= scales[k, r] - rest[k]
+            for i in range(noise.shape[1]):
+                out[n, i] += along * axes[k, r, i]
+
+
+@compiled
+def _log_parts(
+    means: Floats,
+    axes: Floats,
+    gains: Floats,
+    precision: Floats,
+    constant: Floats,
+    columns: Floats,
+    out: Floats,
+    along: Floats,
+) -> None:
+    """The innermost loops run over points, so that they vectorise at any dimension."""
+    dimension, count = columns.shape
+    for k in range(len(means)):
+        part = out[k]
+        for n in range(count):
+            part[n] = constant[k]
+        for i in range(dimension):
+            column, mean, factor = columns[i], means[k, i], precision[k] / 2
+            for n in range(count):
+                part[n] -= factor * (column[n] - mean) * (column[n] - mean)
+        for r in range(axes.shape[1]):
+            factor = gains[k, r] / 2
+            if factor == 0:
+                continue
+            for n in range(count):
+                along[n] = 0.0
+            for i in range(dimension):
+                column, mean, axis = columns[i], means[k, i], axes[k, r, i]
+                for n in range(count):
+                    along[n] += axis * (column[n] - mean)
+            for n in range(count):
+                part[n] -= factor * along[n] * along[n]
+
+
+@compiled
+def _log_sum(parts: Floats, out: Floats) -> None:
+    for n in range(parts.shape[1]):
+        top = parts[0, n]
+        for k in range(1, len(parts)):
+            top = max(top, parts[k, n])
+        total = 0.0
+        for k in range(len(parts)):
+            if parts[k, n] > top - 30:
+                total += math.exp(parts[k, n] - top)
+        out[n] = top + math.log(total)
+
+
+def fit_mixture(
+    points: Floats, weights: Floats, labels: Ints, *, worth: float = 1.0, rounds: int = 8
+) -> Mixture:
+    """Expectation-maximisation from the clusters `labels`.
+
+    `worth` is how many independent draws one point counts for; it sets how much of the
+    covariance is believed.
+    """
+    members = (labels == np.unique(labels)[:, None]) * weights
+    for _ in range(rounds):
+        totals = members.sum(axis=1)
+        kept = np.flatnonzero(totals > 1e-3 * totals.sum())
+        mixture = Mixture.blend([(totals[k], _component(points, members[k], worth)) for k in kept])
+        parts = mixture.log_parts(points)
+        members = np.exp(np.maximum(parts - parts.max(axis=0), -60))
+        members *= weights / members.sum(axis=0)
+    return mixture
+
+
+def _component(points: Floats, weights: Floats, worth: float) -> Mixture:
+    dimension = points.shape[1]
+    used = weights > 1e-4 * weights.max()
+    points, weights = points[used], weights[used] / weights[used].sum()
+    count = worth / (weights @ weights)
+    mean = weights @ points
+    centred = (points - mean) * np.sqrt(weights)[:, None]
+    variances, vectors = np.linalg.eigh(centred.T @ centred)
+    # With few points the standard normal's own spread takes over.
+    trust = count**2 / (count**2 + 4)
+    variances = trust * np.maximum(variances, 0) + (1 - trust) * min(1, variances[-1] + 0.1) + 1e-12
+
+    # Sampling noise alone spreads the eigenvalues over the Marchenko-Pastur band.
+    band = np.sqrt(dimension / count)
+    typical = float(variances.mean() if band > 0.5 else np.median(variances))
+    low, high = typical * max(1 - 1.2 * band, 0) ** 2, typical * (1 + 1.2 * band) ** 2
+    unusual = np.flatnonzero((variances < low) | (variances > high))
+    unusual = unusual[np.argsort(-np.abs(np.log(variances[unusual] / typical)))[:_MOST_AXES]]
+    others = np.delete(variances, unusual)
+    return Mixture(
+        np.ones(1),
+        mean[None],
+        vectors.T[None, unusual],
+        np.sqrt(variances[None, unusual]),
+        np.sqrt([others.mean() if len(others) else typical]),
+    )

@@ -1,0 +1,81 @@
+"""The [inputs] and [correlation] sections."""
+
+from typing import Any
+
+from fartail.errors import InputError
+from fartail.inputs.families import FAMILIES, Truncated
+from fartail.inputs.fields import RandomField
+from fartail.inputs.joint import Inputs
+from fartail.inputs.marginal import as_marginal
+from fartail.study.places import at, construct
+from fartail.study.schema import Correlation
+from fartail.validation import number, one_of, suggest
+
+
+def read_inputs(table: dict[str, Any], correlation: Correlation | None) -> Inputs:
+    variables = {}
+    for name, entry in table.items():
+        with at(f"inputs.{name}"):
+            variables[name] = _variable(entry)
+    if correlation is None:
+        with at("inputs"):
+            return Inputs(variables)
+    with at("correlation"):
+        return Inputs(
+            variables, correlation=_coefficients(correlation), correlation_kind=correlation.kind
+        )
+
+
+def _variable(entry: Any) -> Any:
+    if not isinstance(entry, dict):
+        return number("A constant", entry)
+    settings = dict(entry)
+    if "distribution" not in settings:
+        raise InputError(
+            '"distribution" is missing. Write { distribution = "normal", mean = 5, std = 1 }, '
+            "or a plain number for a constant."
+        )
+    name = str(settings.pop("distribution")).lower()
+    if name == "field":
+        return construct(RandomField, "a field", settings)
+    limits = settings.pop("truncate", None)
+    if name.startswith("scipy."):
+        marginal = _scipy(name.removeprefix("scipy."), settings)
+    else:
+        marginal = FAMILIES[one_of("distribution", name, [*FAMILIES, "field", "scipy.NAME"])](
+            **settings
+        )
+    if limits is None:
+        return marginal
+    if not isinstance(limits, dict) or not set(limits) <= {"lower", "upper"}:
+        raise InputError("truncate takes lower, upper or both, as truncate = { lower = 0 }.")
+    return Truncated(marginal, **limits)
+
+
+def _scipy(name: str, settings: dict[str, Any]) -> Any:
+    from scipy import stats
+
+    known = {n: law for n, law in vars(stats).items() if isinstance(law, stats.rv_continuous)}
+    law = known[one_of("continuous SciPy distribution", name, known)]
+    shapes = law.shapes.split(", ") if law.shapes else []
+    for key in settings:
+        if key not in (names := [*shapes, "loc", "scale"]):
+            raise InputError(f'"{key}" is not a parameter of scipy.{name}. {suggest(key, names)}')
+    if missing := [shape for shape in shapes if shape not in settings]:
+        raise InputError(f"scipy.{name} needs {' and '.join(missing)}.")
+    return as_marginal(law(**{key: number(key, value) for key, value in settings.items()}))
+
+
+def _coefficients(section: Correlation) -> Any:
+    if (section.matrix is None) == (section.pairs is None):
+        raise InputError("Give one of matrix and pairs.")
+    if section.pairs is None:
+        return section.matrix
+    pairs = {}
+    for pair in section.pairs:
+        if len(pair) != 3 or not all(isinstance(name, str) for name in pair[:2]):
+            raise InputError(f'A pair is two names and a number, as ["a", "b", 0.5], not {pair}.')
+        if tuple(pair[:2]) in pairs:
+            raise InputError(f"The correlation of {pair[0]} and {pair[1]} is given twice.")
+        pairs[tuple(pair[:2])] = pair[2]
+    return pairs

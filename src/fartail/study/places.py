@@ -1,0 +1,31 @@
+"""Messages that say where in a study file the mistake is."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from fartail.errors import InputError
+from fartail.validation import suggest
+
+Built = TypeVar("Built")
+
+
+@contextmanager
+def at(place: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error.__cause__
+
+
+def construct(kind: Callable[..., Built], name: str, settings: Mapping[str, Any]) -> Built:
+    """Call `kind` with a table's keys, naming any that it does not take or cannot do without."""
+    parameters = inspect.signature(kind).parameters
+    for key in settings:
+        if key not in parameters:
+            raise InputError(f'"{key}" is not a setting of {name}. {suggest(key, parameters)}')
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in settings:
+            raise InputError(f'{name} needs "{key}".')
+    return kind(**settings)

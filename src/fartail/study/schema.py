@@ -1,0 +1,79 @@
+"""The shape of a study file, and plain messages for departures from it."""
+
+from typing import Any, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from fartail.errors import InputError
+from fartail.validation import suggest
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class Correlation(_Section):
+    kind: str = "pearson"
+    matrix: list[list[float]] | None = None
+    pairs: list[list[Any]] | None = None
+
+
+class ModelSection(_Section):
+    expression: str | None = None
+    python: str | None = None
+    vectorized: bool | None = None
+
+
+class Bins(_Section):
+    lower: float
+    upper: float
+    count: int = Field(default=50, ge=1, le=2000)
+
+
+class QuestionSection(_Section):
+    edges: list[float] | None = None
+    bins: Bins | None = None
+    tail: float | None = None
+
+
+class Run(_Section):
+    budget: float
+    seed: int | None = None
+    method: Any = None
+
+
+class StudyFile(_Section):
+    inputs: dict[str, Any]
+    correlation: Correlation | None = None
+    model: ModelSection
+    question: QuestionSection = QuestionSection()
+    run: Run
+
+
+def validate(content: dict[str, Any]) -> StudyFile:
+    try:
+        return StudyFile.model_validate(content)
+    except ValidationError as failure:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        error = min(failure.errors(), key=lambda e: e["type"] != "extra_forbidden")
+    *parents, key = map(str, error["loc"])
+    place = ".".join(parents) + ": " if parents else ""
+    if error["type"] == "extra_forbidden":
+        known = _section(parents).model_fields
+        raise InputError(f'{place}"{key}" is not a known key. {suggest(key, known)}')
+    if error["type"] == "missing":
+        what = f'"{key}"' if parents else f"The [{key}] section"
+        raise InputError(f"{place}{what} is missing. Add it.")
+    wanted = "should be a table" if error["type"] in ("model_type", "dict_type") else error["msg"]
+    raise InputError(
+        f"{'.'.join([*parents, key])}: {wanted.removeprefix('Input ').replace('valid ', '')}, "
+        f"not {error['input']!r}."
+    )
+
+
+def _section(path: list[str]) -> type[BaseModel]:
+    section: Any = StudyFile
+    for key in path:
+        annotation = section.model_fields[key].annotation
+        section = (get_args(annotation) or [annotation])[0]
+    return section  # type: ignore[no-any-return]

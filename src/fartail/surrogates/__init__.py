@@ -1,0 +1,1 @@
+"""Regression models that know nothing of methods."""

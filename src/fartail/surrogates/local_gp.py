@@ -1,0 +1,102 @@
+"""A local Gaussian-process surrogate that chooses its own kernel."""
+
+from functools import cache
+
+import numpy as np
+from numpy.random import Generator
+from scipy.spatial.distance import cdist
+from threadpoolctl import ThreadpoolController
+
+from fartail.arrays import Floats
+from fartail.surrogates.metric import Likelihood, axis_scales, principal_axes
+from fartail.surrogates.patches import Kernel, Patches, neighbour_count, trend_terms
+from fartail.surrogates.threads import Threads
+
+# Correlation lengths to try, as multiples of a typical patch's radius.
+_LENGTHS = {1: (1.0, 8.0), 2: (0.4, 0.8, 1.6, 3.2)}
+
+
+class LocalSurrogate:
+    """With `adapt`, axes and lengths are learned again each time the data double. Without it,
+    as in Wu & Li, neighbours are Euclidean and the first data fix one length for each input."""
+
+    def __init__(
+        self,
+        points: Floats,
+        outputs: Floats,
+        *,
+        power: int | None,
+        adapt: bool,
+        threads: Threads,
+        rng: Generator,
+    ) -> None:
+        self._points, self._outputs = [points], [outputs]
+        self._powers = (1, 2) if power is None else (power,)
+        self._adapt, self._threads, self._rng = adapt, threads, rng
+        self._learned: Floats = np.eye(points.shape[1])
+        self.count = len(points)
+        self._rebuild()
+
+    @property
+    def kernel(self) -> Kernel:
+        return self._patches.kernel
+
+    def data(self) -> tuple[Floats, Floats]:
+        return np.concatenate(self._points), np.concatenate(self._outputs)
+
+    def add(self, points: Floats, outputs: Floats) -> None:
+        self._points.append(points)
+        self._outputs.append(outputs)
+        self.count += len(points)
+        if self._adapt and self.count >= 2 * self._tuned_at:
+            del self._patches  # its memory is needed for the trials
+            self._rebuild()
+        else:
+            self._patches.add(points, outputs)
+
+    def predict(self, points: Floats, *, deviation: bool = True) -> tuple[Floats, Floats]:
+        return self._patches.predict(points, deviation=deviation)
+
+    def _rebuild(self) -> None:
+        points, outputs = self.data()
+        # At these sizes BLAS threads cost more than they gain.
+        with _blas().limit(limits=1):
+            kernel = self._choose(points, outputs)
+        self._patches = Patches(points, outputs, kernel, self._threads)
+        self._tuned_at = self.count
+
+    def _choose(self, points: Floats, outputs: Floats) -> Kernel:
+        """Likelihood proposes the shape; predictions of held-out runs decide among candidates."""
+        count, dimension = points.shape
+        order = self._rng.permutation(count)
+        n = neighbour_count(dimension)
+        held, rest = np.split(order, [min(count - n, count // 5, 40 + 2000 // n)])
+        sample = rest[: max(160, 4 * trend_terms(dimension))]
+        likelihood = Likelihood(points[sample], outputs[sample])
+        identity = np.eye(dimension)
+        if self._adapt:
+            self._learned = principal_axes(likelihood, self._learned)
+            shapes = [(identity, np.ones(dimension)), (self._learned, np.ones(dimension))]
+        else:
+            shapes = [(identity, 1 / axis_scales(likelihood))]
+
+        candidates = []
+        for axes, lengths in shapes:
+            z = points @ axes / lengths
+            for power in self._powers:
+                distances = cdist(z[sample[:30]], z, "minkowski", p=power)
+                radius = np.median(np.partition(distances, n - 1, axis=1)[:, n - 1]) or 1.0
+                candidates += [Kernel(axes, k * radius * lengths, power) for k in _LENGTHS[power]]
+        if len(held) < 4 or likelihood.is_quadratic:
+            return candidates[0]
+
+        def error(kernel: Kernel) -> float:
+            patches = Patches(points[rest], outputs[rest], kernel, self._threads)
+            return float(np.abs(patches.predict(points[held])[0] - outputs[held]).mean())
+
+        return min(candidates, key=error)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
