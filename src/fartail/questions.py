@@ -104,11 +104,18 @@ def _shortfalls(question: Question, outcome: Outcome) -> list[str]:
     """Where the answer covers less than was asked for."""
     law = outcome.law
     if question.edges is None:
-        reached = max(law._grain(upper) for upper in (False, True))
+        grains = [law.grain(upper) for upper in (False, True)]
+        reached, end = max(grains), 0 if grains[0] > grains[1] else -1
         if reached <= question.tail:
             return []
+        if law.lower[end] == law.upper[end] and law.mass[0, end] > 20 * reached:
+            return [
+                f"The output stopped at {law.upper[end]:.6g}, a value that many runs share. If "
+                f"that is not a true limit, what lies past it is bounded only to a probability of "
+                f"{3 * reached:.1g}; return the quantity before it is clipped or rounded."
+            ]
         return [
-            f"The tails are resolved only to about {reached:.1g}, not the {question.tail:g} asked "
+            f"The tails are resolved only to about {reached:.2g}, not the {question.tail:g} asked "
             "for. Raise the budget, or ask for a larger tail."
         ]
     empty = histogram_of(law, question.edges).probability == 0

@@ -48,7 +48,8 @@ class Function(Model):
         return partial(_run_each, call)
 
     def __str__(self) -> str:
-        return getattr(self.function, "__name__", type(self.function).__name__)
+        name = getattr(self.function, "__name__", type(self.function).__name__)
+        return "the model's output" if name == "<lambda>" else name
 
 
 def as_model(model: Any) -> Model:
@@ -156,5 +157,5 @@ def _as_numbers(returned: Any) -> Floats:
         what = f"{array.dtype} values" if array.ndim else repr(returned)[:60]
         raise ModelError(f"The model returned {what}. It must return real numbers, one a run.")
     if np.ma.isMaskedArray(returned):
-        return np.asarray(returned.astype(float).filled(np.nan))
+        return np.asarray(np.ma.filled(returned.astype(float), np.nan))
     return array.astype(float)

@@ -79,11 +79,11 @@ class Law:
         """The interval holds the outputs whose tail interval holds `p` (Woodruff 1952)."""
         upper = p > 0.5
         beyond = min(p, 1 - p)
-        if beyond < self._grain(upper):
+        if beyond < self.grain(upper):
             extreme = self.upper[-1] if upper else self.lower[0]
             raise UnresolvedError(
                 f"The quantile for a tail of {beyond:.3g} lies beyond this run, whose samples end "
-                f"at {extreme:.6g}, a tail of about {self._grain(upper):.2g}. Run again with a "
+                f"at {extreme:.6g}, a tail of about {self.grain(upper):.2g}. Run again with a "
                 "smaller tail or a larger budget."
             )
         value = self.level(beyond, upper=upper)
@@ -103,8 +103,7 @@ class Law:
         parts = terms(self)
         sums = parts.sum(axis=1)
         value = float(sums[0])
-        pull = np.abs(parts[0] - value * self.mass[0])
-        if pull[self._unresolved].sum() >= 0.4 * pull.sum() or pull.sum() <= 1e-13 * abs(value):
+        if self._hangs_on_a_tail(np.abs(parts[0] - value * self.mass[0]), value):
             raise UnresolvedError(
                 f"{what} depends on a tail beyond what this run resolved, and may not be finite. "
                 "Run again with a smaller tail or a larger budget."
@@ -148,25 +147,36 @@ class Law:
         return np.asarray(trials * (1.96 / student(len(rare) - 2)) ** 2)
 
     def _trials_near(self, output: float) -> float:
-        """The same for the narrowest resolved range around `output`; it bounds unseen events."""
+        """The same for the narrowest resolved range beside `output`; it bounds unseen events."""
         count = len(self.upper)
-        cell = np.searchsorted(self.upper, output)
+        cell = int(np.searchsorted(self.upper, output))
         reach = 2 ** np.arange(count.bit_length() + 1)
-        first, last = np.maximum(cell - reach, 0), np.minimum(cell + reach, count) - 1
-        inside, outside = self._split(np.nextafter(self.lower[first], -np.inf), self.upper[last])
-        rare = np.where(inside[0] > outside[0], outside, inside)
-        trials = self._trials(rare)
-        resolved = np.flatnonzero(trials * rare[0] >= _RESOLVED_HITS)
-        return float(trials[resolved[0]] if len(resolved) else self.draws or len(rare) - 1)
+        found = []
+        for first, end in ((cell - reach, cell + 0 * reach), (cell + 0 * reach, cell + reach)):
+            first, last = first.clip(0, count - 1), (end - 1).clip(0, count - 1)
+            inside, outside = self._split(
+                np.nextafter(self.lower[first], -np.inf), self.upper[last]
+            )
+            rare = np.where(inside[0] > outside[0], outside, inside)
+            trials = self._trials(rare)
+            found += list(trials[trials * rare[0] >= _RESOLVED_HITS][:1])
+        return float(min(found, default=self.draws or len(self.mass) - 1))
 
-    def _grain(self, upper: bool) -> float:
+    def grain(self, upper: bool) -> float:
         """The probability that one independent hit stands for, at the far end of a tail."""
         return 1 / self._trials_near(np.inf if upper else -np.inf)
 
-    @cached_property
-    def _unresolved(self) -> Floats:
-        under, over = (side[0] + self.mass[0] for side in self._cumulative)
-        return np.asarray((under <= 2.5 * self._grain(False)) | (over <= 2.5 * self._grain(True)))
+    def _hangs_on_a_tail(self, pull: Floats, value: float) -> bool:
+        """Whether a sum is made by its last few hits, or is still growing decade by decade."""
+        total, last_hits = pull.sum(), 0.0
+        for upper, beyond in zip((False, True), self._cumulative, strict=True):
+            grain = self.grain(upper)
+            hits = (beyond[0] + self.mass[0]) / grain
+            last, decade, decade_before = np.histogram(hits, [0, 2.5, 25, 250], weights=pull)[0]
+            last_hits += last
+            if 250 * grain < 0.01 and decade > 0.6 * decade_before > 0.005 * total:
+                return True
+        return bool(last_hits >= 0.4 * total or total <= 1e-13 * abs(value))
 
     @cached_property
     def _shifted(self) -> tuple["Law", ...]:

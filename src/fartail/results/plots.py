@@ -88,6 +88,9 @@ def _frame(axes: Axes, result: Result) -> None:
             axes.set_xscale("log")
         else:
             axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(width.min())))
+            axes.locator_params(axis="x", numticks=7)
+    else:
+        axes.locator_params(axis="x", nbins=6)
     axes.set(xlabel="output y", xlim=(edges[0], edges[-1]))
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)

@@ -19,7 +19,7 @@ _STYLE = (
 def fragment(result: Result) -> str:
     picture = base64.b64encode(render(draw(result), "png")).decode()
     warnings = "".join(
-        f'<p style="border-left:4px solid #c4610c;padding-left:.6em"><b>Warning.</b> {escape(w)}</p>'
+        f'<p style="border-left:4px solid #c4610c;padding:0 .6em"><b>Warning.</b> {escape(w)}</p>'
         for w in result.warnings
     )
     return (

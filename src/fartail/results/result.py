@@ -80,7 +80,7 @@ class Result:
         return self._law.summary(lambda law: law.mass * law.centre, "The mean")
 
     def moment(self, k: int, *, central: bool = True) -> Estimate:
-        """The k-th moment about the mean (so 2 is the variance), or with `central=False` about 0."""
+        """The k-th moment about the mean, so 2 is the variance; with `central=False`, about 0."""
         order = whole("k", k)
         if central and order == 1:
             return Estimate(0.0, 0.0, 0.0)

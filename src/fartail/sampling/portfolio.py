@@ -61,7 +61,7 @@ class Portfolio:
         trend = self._gradient
         if not trend.any():
             trend = (weights * (position - weights @ position)) @ points
-        self._direction = trend / max(np.linalg.norm(trend), 1e-300)
+        self._direction = trend / (np.linalg.norm(trend) or 1.0)
         if self._tried.any():
             self._reshare()
         self._tried *= 0.3

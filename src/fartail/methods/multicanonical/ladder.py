@@ -80,7 +80,7 @@ def build_ladder(law: Law, counts: Floats, question: Question, *, exploring: boo
     knots = np.union1d(knots, seen)
 
     def by_cell(values: Floats) -> Floats:
-        return np.bincount(knots.searchsorted(law.centre), values, len(knots) + 1)
+        return np.bincount(knots.searchsorted(law.centre), values, len(knots) + 1).astype(float)
 
     knots = knots[_worth_keeping(by_cell(counts.sum(axis=0)))]
     mass = by_cell(law.mass[0])
