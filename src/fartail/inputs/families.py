@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import optimize, special
 
-from fartail.arrays import Floats
+from fartail.arrays import Floats, Mask
 from fartail.errors import InputError
-from fartail.inputs.marginal import NORMAL_LIMIT, Marginal, as_marginal
+from fartail.inputs.marginal import NORMAL_LIMIT, Marginal, as_marginal, from_tails
 from fartail.validation import closest, number, positive
 
 _POSITIVE = {"std", "log_std", "scale", "shape", "rate", "alpha", "beta"}
@@ -194,12 +194,14 @@ class Gamma(Family):
 
     def from_normal(self, u: Floats) -> Floats:
         tail, upper = _nearer_tail(u)
-        x = special.gammaincinv(self._shape, tail, where=~upper, out=np.empty_like(tail))
-        return self._scale * np.asarray(special.gammainccinv(self._shape, tail, where=upper, out=x))
+        x: Floats = np.empty_like(tail)
+        x[upper] = special.gammainccinv(self._shape, tail[upper])
+        x[~upper] = special.gammaincinv(self._shape, tail[~upper])
+        return self._scale * x
 
     def to_normal(self, x: Floats) -> Floats:
         z = np.asarray(x) / self._scale
-        return _from_tails(special.gammainc(self._shape, z), special.gammaincc(self._shape, z))
+        return from_tails(special.gammainc(self._shape, z), special.gammaincc(self._shape, z))
 
 
 class Uniform(Family):
@@ -212,11 +214,12 @@ class Uniform(Family):
 
     def from_normal(self, u: Floats) -> Floats:
         tail, upper = _nearer_tail(u)
-        return np.where(upper, self._upper - self._width * tail, self._lower + self._width * tail)
+        step = self._width * tail
+        return np.asarray(np.where(upper, self._upper - step, self._lower + step))
 
     def to_normal(self, x: Floats) -> Floats:
         x = np.asarray(x)
-        return _from_tails((x - self._lower) / self._width, (self._upper - x) / self._width)
+        return from_tails((x - self._lower) / self._width, (self._upper - x) / self._width)
 
 
 class Beta(Family):
@@ -251,12 +254,15 @@ class Beta(Family):
     def from_normal(self, u: Floats) -> Floats:
         tail, upper = _nearer_tail(u)
         near, far = (np.where(side, self._alpha, self._beta) for side in (~upper, upper))
-        step = self._width * special.betaincinv(near, far, tail)
-        return np.where(upper, self._upper - step, self._lower + step)
+        step = special.betaincinv(near, far, tail)
+        # SciPy gives up extremely far out, where the series' first term is exact.
+        first_term = np.exp((np.log(tail * near) + special.betaln(near, far)) / near)
+        step = self._width * np.where(np.isnan(step), first_term, step)
+        return np.asarray(np.where(upper, self._upper - step, self._lower + step))
 
     def to_normal(self, x: Floats) -> Floats:
         x = np.asarray(x)
-        return _from_tails(
+        return from_tails(
             special.betainc(self._alpha, self._beta, (x - self._lower) / self._width),
             special.betainc(self._beta, self._alpha, (self._upper - x) / self._width),
         )
@@ -286,12 +292,12 @@ class Truncated(Marginal):
         tail, upper = _nearer_tail(u)
         cut = np.where(upper, self._end, self._start)
         step = np.where(upper, -self._mass, self._mass) * tail
-        parent = _from_tails(special.ndtr(cut) + step, special.ndtr(-cut) - step)
+        parent = from_tails(special.ndtr(cut) + step, special.ndtr(-cut) - step)
         return np.clip(self._parent.from_normal(parent), self._lower, self._upper)
 
     def to_normal(self, x: Floats) -> Floats:
         u = self._parent.to_normal(x)
-        return _from_tails(
+        return from_tails(
             _normal_mass(self._start, u) / self._mass, _normal_mass(u, self._end) / self._mass
         )
 
@@ -320,18 +326,14 @@ def _width(lower: float, upper: float) -> float:
     return upper - lower
 
 
-def _nearer_tail(u: Floats) -> tuple[Floats, Any]:
+def _nearer_tail(u: Floats) -> tuple[Floats, Mask]:
     u = np.asarray(u, dtype=float)
     return np.asarray(special.ndtr(-np.minimum(np.abs(u), NORMAL_LIMIT))), np.asarray(u > 0)
 
 
-def _from_tails(below: Floats, above: Floats) -> Floats:
-    return np.where(below <= above, special.ndtri(below), -special.ndtri(above))
-
-
 def _normal_mass(start: Floats | float, end: Floats | float) -> Floats:
     cdf = special.ndtr
-    return np.where(np.asarray(start) > 0, cdf(-start) - cdf(-end), cdf(end) - cdf(start))
+    return np.asarray(np.where(start > 0, cdf(-start) - cdf(-end), cdf(end) - cdf(start)))
 
 
 def _exponential(u: Floats) -> Floats:

@@ -40,14 +40,14 @@ class SciPyMarginal(Marginal):
 
     def from_normal(self, u: Floats) -> Floats:
         u = np.clip(np.asarray(u, dtype=float), -NORMAL_LIMIT, NORMAL_LIMIT)
-        x = np.empty_like(u)
+        x: Floats = np.empty_like(u)
         for tail, side in zip(self._tails, (u <= 0, u > 0), strict=True):
             x[side] = tail.value(special.ndtr(-np.abs(u[side])))
         return x
 
     def to_normal(self, x: Floats) -> Floats:
         below, above = (tail.probability(np.asarray(x, dtype=float)) for tail in self._tails)
-        return np.where(below <= above, special.ndtri(below), -special.ndtri(above))
+        return from_tails(below, above)
 
     @cached_property
     def _tails(self) -> tuple["_Tail", "_Tail"]:
@@ -95,7 +95,7 @@ class _Tail:
         start = self._inverse(self._SWITCH)
         beyond = self._side * (x - start)
         near = self._forward(np.where(beyond > 0, start, x))
-        return np.where(beyond > 0, np.exp(np.interp(beyond, *self._table)), near)
+        return np.asarray(np.where(beyond > 0, np.exp(np.interp(beyond, *self._table)), near))
 
     def _is_exact(self) -> bool:
         probes = np.array([1e-14, 1e-30])
@@ -115,6 +115,11 @@ class _Tail:
         log_tail = np.logaddexp.accumulate(pieces[::-1])[::-1]
         usable = np.isfinite(log_tail)
         return distance[:-1][usable], log_tail[usable] - log_tail[0] + np.log(self._SWITCH)
+
+
+def from_tails(below: Floats, above: Floats) -> Floats:
+    """The standard normal value with these two tail probabilities, from the smaller one."""
+    return np.asarray(np.where(below <= above, special.ndtri(below), -special.ndtri(above)))
 
 
 def as_marginal(value: Any) -> Marginal:

@@ -68,7 +68,8 @@ class _Call:
         if not self.positional and not self.named:
             return self.function(x.copy())
         values = {n: x.T[self.space.columns[n]].T.copy() for n in self.positional + self.named}
-        return self.function(*map(values.pop, self.positional), **values)
+        first = [values.pop(name) for name in self.positional]
+        return self.function(*first, **values)
 
     def describe(self, x: Floats) -> str:
         if names := self.positional + self.named:

@@ -103,7 +103,7 @@ class Result:
                     "h must return one finite number for each output in the array it is given, "
                     f"from {outputs[0]:.6g} to {outputs[-1]:.6g}."
                 )
-            return law.mass * values
+            return np.asarray(law.mass * values)
 
         return self._law.summary(terms, "This expectation")
 

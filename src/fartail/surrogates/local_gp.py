@@ -30,11 +30,13 @@ class LocalSurrogate:
         threads: Threads,
         rng: Generator,
     ) -> None:
-        self._points, self._outputs = [points], [outputs]
+        self._seen: set[bytes] = set()
+        self._points: list[Floats] = []
+        self._outputs: list[Floats] = []
         self._powers = (1, 2) if power is None else (power,)
         self._adapt, self._threads, self._rng = adapt, threads, rng
         self._learned: Floats = np.eye(points.shape[1])
-        self.count = len(points)
+        self._keep(points, outputs)
         self._rebuild()
 
     @property
@@ -45,10 +47,8 @@ class LocalSurrogate:
         return np.concatenate(self._points), np.concatenate(self._outputs)
 
     def add(self, points: Floats, outputs: Floats) -> None:
-        self._points.append(points)
-        self._outputs.append(outputs)
-        self.count += len(points)
-        if self._adapt and self.count >= 2 * self._tuned_at:
+        points, outputs = self._keep(points, outputs)
+        if self._adapt and len(self._seen) >= 2 * self._tuned_at:
             del self._patches  # its memory is needed for the trials
             self._rebuild()
         else:
@@ -57,13 +57,24 @@ class LocalSurrogate:
     def predict(self, points: Floats, *, deviation: bool = True) -> tuple[Floats, Floats]:
         return self._patches.predict(points, deviation=deviation)
 
+    def _keep(self, points: Floats, outputs: Floats) -> tuple[Floats, Floats]:
+        """Store and return the new points. Repeats would crowd out a patch's other neighbours."""
+        new = []
+        for index, point in enumerate(points.round(9) + 0.0):
+            if (key := point.tobytes()) not in self._seen:
+                self._seen.add(key)
+                new.append(index)
+        self._points.append(points[new])
+        self._outputs.append(outputs[new])
+        return points[new], outputs[new]
+
     def _rebuild(self) -> None:
         points, outputs = self.data()
         # At these sizes BLAS threads cost more than they gain.
         with _blas().limit(limits=1):
             kernel = self._choose(points, outputs)
         self._patches = Patches(points, outputs, kernel, self._threads)
-        self._tuned_at = self.count
+        self._tuned_at = len(points)
 
     def _choose(self, points: Floats, outputs: Floats) -> Kernel:
         """Likelihood proposes the shape; predictions of held-out runs decide among candidates."""

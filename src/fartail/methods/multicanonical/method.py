@@ -98,8 +98,8 @@ def _sample(
 def _conclude(
     question: Question, sampler: Sampler, iterations: list[Iteration], space: Space
 ) -> Outcome:
-    edges = question.edges_for(Pool(iterations).law)
     mixed, memory, warnings = well_mixed(iterations, sampler.chains)
+    edges = question.edges_for(Pool(mixed).law)
     pool, drift = settled(mixed, bin_cuts(edges))
     kept, weights = pool.kept()
     some = slice(None, None, 1 + len(weights) // (2 * most_kept(space.width)))

@@ -1,0 +1,100 @@
+"""Time and memory. Run these on a quiet machine; only the ratios carry over to another."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import fartail as ft
+from benchmarks.campaign import table
+from fartail.surrogates.patches import Kernel
+from tests import local_gp_oracle
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def _step_times(name: str, budget: int, samples: int) -> tuple[int, int, float, float]:
+    problem = ft.problems.get(name)
+    inputs, dimension = problem.inputs, problem.inputs.dimension
+    method = ft.Multicanonical(samples=samples, surrogate=ft.LocalGP())
+    results = []
+
+    def study() -> None:
+        results.append(
+            ft.distribution(
+                problem.model, inputs, budget=budget, edges=problem.edges, method=method, seed=0
+            )
+        )
+
+    study()  # compiles
+    found = results[0].samples
+    normals = inputs.to_normal(found.points)
+    points, outputs = normals[~found.predicted], found.outputs[~found.predicted]
+    queries = normals[found.predicted][:: found.predicted.sum() // 500]
+    kernel = Kernel(np.eye(dimension), np.full(dimension, 3.0), 1)
+
+    def baseline() -> None:
+        for x in queries:
+            local_gp_oracle.predict(points, outputs, kernel, x)
+
+    ours, theirs = np.min([(seconds(study), seconds(baseline)) for _ in range(3)], axis=0)
+    return dimension, results[0].calls, ours / samples, theirs / len(queries)
+
+
+def local_gp() -> str:
+    rows = []
+    for case in (("wu_li_1", 926, 10**6), ("wu_li_2", 4775, 10**6), ("wu_li_3", 4885, 200_000)):
+        dimension, runs, ours, theirs = _step_times(*case)
+        times = (f"{1e6 * ours:.1f}", f"{1e6 * theirs:,.0f}", f"{theirs / ours:.0f}")
+        rows.append((case[0], dimension, f"{runs:,}", *times))
+    return table(("Problem", "d", "True runs", "fartail, µs", "SciPy, µs", "Ratio"), rows)
+
+
+def peak_megabytes(program: str) -> int:
+    """Peak resident memory of a fresh interpreter that runs `program`. Linux only."""
+    program += "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    return int(subprocess.check_output([sys.executable, "-c", program]).split()[-1]) // 1000
+
+
+def memory() -> str:
+    rows = []
+    for name, budget, surrogate in (
+        ("wu_li_1_d16", 10**7, None),
+        ("wu_li_2", 4775, "ft.LocalGP()"),
+    ):
+        peak = peak_megabytes(
+            f"import fartail as ft; p = ft.problems.get({name!r})\n"
+            f"method = ft.Multicanonical(samples=10**7, surrogate={surrogate})\n"
+            f"ft.distribution(p.model, p.inputs, budget={budget}, edges=p.edges, "
+            "method=method, seed=0)"
+        )
+        rows.append((name, "LocalGP" if surrogate else "none", peak))
+    return table(("Problem", "Surrogate", "Peak MB at 1e7 steps"), rows)
+
+
+def demo() -> str:
+    with tempfile.TemporaryDirectory() as folder:
+
+        def commands() -> None:
+            for arguments in (["example", "cantilever", "--force"], ["run", "cantilever.toml"]):
+                subprocess.run(
+                    [sys.executable, "-m", "fartail", *arguments],
+                    cwd=folder,
+                    env={**os.environ, "NUMBA_CACHE_DIR": folder, "MPLCONFIGDIR": folder},
+                    check=True,
+                    capture_output=True,
+                )
+
+        return table(
+            ("First run, compiling", "Later runs"),
+            [[f"{seconds(commands):.0f} s" for _ in range(2)]],
+        )

@@ -1,0 +1,32 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from fartail.study.study import read_study
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_snippets_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
+    assert "95%" in capsys.readouterr().out
+
+
+def test_the_study_files_example_runs(tmp_path):
+    path = tmp_path / "study.toml"
+    path.write_text(blocks(ROOT / "docs" / "study-file.md", "toml")[0], "utf-8")
+    assert 0 < read_study(path).run(progress=False).calls <= 500
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -1,0 +1,126 @@
+import json
+
+import numpy as np
+import pytest
+
+import fartail as ft
+from fartail.study.cli import _EXAMPLE_NAMES
+from fartail.study.study import read_study
+from tests.command_line import fartail
+
+STUDY = """\
+# Größe
+[inputs]
+E = { distribution = "lognormal", mean = 200, std = 10 }
+load = { distribution = "scipy.triang", c = 0.5, loc = 1, scale = 2 }
+gap = { distribution = "normal", mean = 1, std = 1, truncate = { lower = 0 } }
+length = 2
+
+[model]
+expression = "load * length / E + gap"
+
+[run]
+budget = 100
+seed = 1
+method = "monte_carlo"
+"""
+EXPRESSION = 'expression = "load * length / E + gap"'
+
+
+def write(folder, text=STUDY, encoding="utf-8"):
+    path = folder / "my study.toml"
+    path.write_bytes(text.encode(encoding))
+    return path
+
+
+@pytest.mark.parametrize("name", _EXAMPLE_NAMES)
+def test_examples_run(name, tmp_path):
+    assert fartail("example", name, cwd=tmp_path).returncode == 0
+    assert "exists" in fartail("example", name, cwd=tmp_path).stderr
+    done = fartail("run", f"{name}.toml", "--json", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    folder = tmp_path / f"{name}.fartail"
+    assert json.loads(done.stdout) == ft.load(folder / "result.npz").to_dict()
+    assert (folder / "report.html").exists()
+    assert (folder / "plot.png").exists()
+
+
+def test_json_is_alone_on_standard_output(tmp_path):
+    (tmp_path / "helper.py").write_text("FACTOR = 2")
+    (tmp_path / "m.py").write_text(
+        "import os, helper\nprint('loading')\n"
+        "def f(E, load):\n    os.write(1, b'noise')\n    return helper.FACTOR * load / E\n"
+    )
+    path = write(tmp_path, STUDY.replace(EXPRESSION, 'python = "m.py:f"'))
+    done = fartail("run", path, "--json", cwd=tmp_path.parent)
+    assert json.loads(done.stdout)["calls"] == 100
+    assert "100 of 100 runs" in done.stderr
+
+
+def test_mistakes_exit_without_a_traceback(tmp_path):
+    (tmp_path / "m.py").write_text("def f(E):\n    return {}['key']\n")
+    path = write(tmp_path, STUDY.replace(EXPRESSION, 'python = "m.py:f"'))
+    for argument, code, message in ((path, 3, "m.py, line 2"), ("none.toml", 2, "cannot be read")):
+        done = fartail("run", argument, cwd=tmp_path)
+        assert (done.returncode, done.stdout) == (code, "")
+        assert message in done.stderr
+        assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_files_saved_on_windows_read_the_same(encoding, tmp_path):
+    plain = read_study(write(tmp_path))
+    other = read_study(write(tmp_path, STUDY.replace("\n", "\r\n"), encoding))
+    assert repr(other.inputs) == repr(plain.inputs)
+
+
+def test_a_legacy_code_page_is_named(tmp_path):
+    with pytest.raises(ft.InputError, match="line 1 .* UTF-8"):
+        read_study(write(tmp_path, encoding="cp1252"))
+
+
+def test_tables_give_settings(tmp_path):
+    text = STUDY.replace(
+        '"monte_carlo"',
+        '{ name = "multicanonical", samples = 1e4, surrogate = { beta_max = 0.3 } }',
+    )
+    text += "[question]\nbins = { lower = 0, upper = 4, count = 8 }\n"
+    text += '[correlation]\nkind = "normal"\npairs = [["E", "gap", 0.4]]\n'
+    study = read_study(write(tmp_path, text))
+    assert study.method == ft.Multicanonical(samples=10_000, surrogate=ft.LocalGP(beta_max=0.3))
+    assert study.inputs.normal_correlation[0, 2] == 0.4
+    np.testing.assert_allclose(study.run(progress=False).histogram.edges, np.arange(9) / 2)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (
+            "std = 10",
+            "sd = 10",
+            'inputs.E: "sd" is not a parameter of lognormal. Did you mean "std"',
+        ),
+        ('"lognormal"', '"lognormall"', 'Did you mean "lognormal"'),
+        ('"lognormal"', '"scipy.NAME"', "not a known continuous SciPy distribution"),
+        ('distribution = "lognormal", ', "", '"distribution" is missing'),
+        ("c = 0.5, ", "", "scipy.triang needs c"),
+        ("length = 2", 'length = "2"', "inputs.length: A constant must be a finite number"),
+        ("budget", "budjet", 'run: "budjet" is not a known key. Did you mean "budget"'),
+        ("budget = 100", "", 'run: "budget" is missing'),
+        ("budget = 100", 'budget = "many"', "run.budget: should be a number"),
+        ("budget = 100", "budget = 2", "too small"),
+        ("[model]", "[modle]", 'Did you mean "model"'),
+        ("[model]", "[model", "not valid TOML.*line 8"),
+        ('"monte_carlo"', '"montecarlo"', 'run.method: .*Did you mean "monte_carlo"'),
+        ('"monte_carlo"', '{ name = "multicanonical", sample = 1 }', 'Did you mean "samples"'),
+        ("length / E", "lenght / E", 'Did you mean "length"'),
+        (EXPRESSION, 'python = "none.py:f"', "does not exist"),
+        (EXPRESSION, 'python = "f"', "file.py:function"),
+        (EXPRESSION, "", "Give one of"),
+        ("[run]", "[question]\ntail = 1e-3\nedges = [1, 2]\n[run]", "only one of"),
+        ("[run]", '[correlation]\npairs = [["E", "gap", 2]]\n[run]', "correlation: .*between"),
+    ],
+)
+def test_mistakes_name_the_place_and_the_cause(old, new, message, tmp_path):
+    with pytest.raises(ft.InputError, match=f"my study.toml: .*{message}"):
+        read_study(write(tmp_path, STUDY.replace(old, new))).run(progress=False)
