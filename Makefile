@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The tools that we compare with get an environment of their own.
+PEERS := build/peers
 
 .PHONY: demo test lint benchmark clean
 
@@ -16,8 +18,8 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: $(VENV)/.base
-	$(BIN)/python -m benchmarks $(ONLY)
+benchmark: $(PEERS)/.ready
+	$(PEERS)/bin/python -m benchmarks $(ONLY)
 
 clean:
 	rm -rf build $(VENV)
@@ -29,4 +31,9 @@ $(VENV)/.base: pyproject.toml
 
 $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(PEERS)/.ready: pyproject.toml benchmarks/requirements.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --editable . -r benchmarks/requirements.txt
 	touch $@

@@ -37,6 +37,7 @@ def test_a_model_gets_a_field_as_rows():
         ({"modes": 50}, "only .* modes"),
         ({"correlation": "gausian"}, 'Did you mean "gaussian"'),
         ({"domain": [(0, 0.5)]}, "outside its domain"),
+        ({"domain": [(-500, 500)]}, "varies too quickly"),
         ({"std": [1, 2]}, "one for each point"),
         ({"correlation": lambda r: 1.0 * (r < 1)}, "not positive definite"),
     ],

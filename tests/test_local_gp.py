@@ -135,8 +135,8 @@ def test_the_papers_own_kernel_works():
 def test_beta_max_and_gamma_control_the_runs():
     never = run(beta_max=1, gamma=0, initial=30)
     at_random = run(beta_max=1, gamma=0.005, initial=30, budget=5000)
-    assert never.calls == 30
-    assert abs(at_random.calls - 30 - 150) < 4 * np.sqrt(150) + 15
+    assert never.calls == 30 + 48  # the first design, and the points far out
+    assert abs(at_random.calls - never.calls - 150) < 4 * np.sqrt(150) + 15
     assert run(beta_max=0.4, budget=5000).calls < run(beta_max=0.001, budget=5000).calls
 
 
@@ -154,3 +154,12 @@ def test_refinements_of_one_step_are_one_batch():
     model = Counted(wavy)
     run(model, budget=5000, edges=None, gamma=0.1)
     assert model.calls > 3 * len(model.batches)
+
+
+def test_a_branch_that_the_bulk_says_nothing_of_is_found():
+    results = [
+        run(lambda x: np.maximum(x[:, 0], 10 * (x[:, 1] - 3.5)), seed=seed, edges=None)
+        for seed in range(5)
+    ]
+    estimates = [result.probability(above=5) for result in results]
+    assert_covers([e.low <= stats.norm.sf([4, 5]).sum() <= e.high for e in estimates])

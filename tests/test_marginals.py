@@ -57,6 +57,10 @@ def test_both_tails_are_exact(ours, theirs):
             ft.Truncated(ft.Normal(mean=1, std=2), lower=0, upper=4),
             stats.truncnorm(-0.5, 1.5, 1, 2),
         ),
+        (
+            ft.Truncated(ft.Weibull(shape=2, scale=1), lower=-1, upper=3),
+            stats.truncweibull_min(2, 0, 3),
+        ),
         (ft.Truncated(stats.norm(), lower=10), stats.truncnorm(10, np.inf)),
         (ft.Truncated(ft.Exponential(mean=1), lower=-5, upper=2), stats.truncexpon(2)),
     ],

@@ -126,3 +126,18 @@ def test_progress_goes_to_standard_error_when_asked(capsys):
         out, err = capsys.readouterr()
         assert not out
         assert ("20 of 20 runs" in err) == bool(progress)
+
+
+def test_a_model_that_mixes_the_rows_of_a_batch_is_noticed():
+    result = ft.distribution(lambda a, b: np.linalg.norm([a, b]) + a, INPUTS, budget=20_000, seed=0)
+    assert "mixes the rows" in result.warnings[0]
+
+
+def test_an_input_left_out_beside_a_default_is_noticed():
+    result = ft.distribution(lambda a, load=1.0: a * load, INPUTS, budget=10, seed=0)
+    assert "was not given k, b" in result.warnings[0]
+
+
+def test_a_constant_does_not_stand_in_for_an_input():
+    with pytest.raises(ft.InputError, match='never the input "E"'):
+        run(ft.Expression("x / e"), ft.Inputs(dict.fromkeys("xE", ft.Normal(mean=5, std=1))))

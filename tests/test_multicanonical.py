@@ -54,7 +54,7 @@ def test_impossible_bins_get_a_bound_and_a_warning():
     result = run(lambda x: np.exp(x[:, 0]), edges=[-2, -1, 0, 1, 10])
     assert (result.histogram.probability[:2] == 0).all()
     assert ((result.histogram.high[:2] > 0) & (result.histogram.high[:2] < 1e-5)).all()
-    assert any("2 of the 4 bins got no samples" in warning for warning in result.warnings)
+    assert any("2 of 4 bins got no samples" in warning for warning in result.warnings)
 
 
 def test_a_rounded_output_keeps_its_atoms():
@@ -63,11 +63,15 @@ def test_a_rounded_output_keeps_its_atoms():
     assert results[0].probability(above=3.01, below=3.99).value == 0
 
 
-def test_a_region_that_the_bulk_does_not_lead_to_is_found():
+@pytest.mark.parametrize("dimension", [2, 10])
+def test_a_region_that_the_bulk_does_not_lead_to_is_found(dimension):
     def trap(x):
         return np.minimum(5 - x[:, 1], 20 * (4 - x[:, 0]))
 
-    estimates = [run(trap, seed=seed).probability(below=0) for seed in range(12)]
+    estimates = [
+        run(trap, ft.Inputs.standard_normal(dimension), seed=seed).probability(below=0)
+        for seed in range(12)
+    ]
     assert_covers([e.low <= 3.196e-5 <= e.high for e in estimates])
 
 

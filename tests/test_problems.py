@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import fartail as ft
+from fartail.problems.reliability import NAMES
 from fartail.problems.wu_li import centre_head
 
 
@@ -29,3 +30,11 @@ def test_the_solver_matches_the_series_solution_for_a_uniform_medium():
     signs = np.outer(*2 * [(-1) ** (odd // 2)])
     exact = -16 / np.pi**4 * (signs / np.outer(odd, odd) / np.add.outer(odd**2, odd**2)).sum()
     assert centre_head(np.full((1, 1984), np.log(2)))[0] == pytest.approx(exact / 2, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_reliability_problems_agree_with_their_references(name):
+    problem = ft.problems.get(name)
+    estimate = ft.probability(problem.model, problem.inputs, below=0, budget=8000, seed=0).estimate
+    assert abs(estimate.value - problem.probability) < 1.2 * (estimate.high - estimate.low)
+    assert estimate.high < 1.3 * estimate.low

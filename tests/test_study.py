@@ -124,3 +124,14 @@ def test_tables_give_settings(tmp_path):
 def test_mistakes_name_the_place_and_the_cause(old, new, message, tmp_path):
     with pytest.raises(ft.InputError, match=f"my study.toml: .*{message}"):
         read_study(write(tmp_path, STUDY.replace(old, new))).run(progress=False)
+
+
+def test_a_probability_for_a_density(tmp_path):
+    (tmp_path / "law.py").write_text("def logpdf(x):\n    return -0.5 * (x**2).sum(axis=1)\n")
+    text = (
+        '[density]\npython = "law.py:logpdf"\nstart = [0, 0]\nnames = ["a", "b"]\n'
+        '[model]\nexpression = "a + b"\n[question]\nabove = 4\n'
+        '[run]\nbudget = 4000\nseed = 1\nmethod = { name = "subset", kernel = "stretch" }\n'
+    )
+    estimate = read_study(write(tmp_path, text)).run(progress=False).estimate
+    assert abs(estimate.value - 2.339e-3) < estimate.high - estimate.low

@@ -3,12 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+__version__ = "0.1.0"
+
 if TYPE_CHECKING:
     from fartail import problems as problems
     from fartail.errors import FartailError as FartailError
     from fartail.errors import InputError as InputError
     from fartail.errors import ModelError as ModelError
     from fartail.errors import UnresolvedError as UnresolvedError
+    from fartail.inputs.density import Density as Density
     from fartail.inputs.families import Beta as Beta
     from fartail.inputs.families import Exponential as Exponential
     from fartail.inputs.families import Gamma as Gamma
@@ -20,15 +23,19 @@ if TYPE_CHECKING:
     from fartail.inputs.families import Weibull as Weibull
     from fartail.inputs.fields import RandomField as RandomField
     from fartail.inputs.joint import Inputs as Inputs
+    from fartail.methods.importance.method import ImportanceSampling as ImportanceSampling
     from fartail.methods.monte_carlo import MonteCarlo as MonteCarlo
     from fartail.methods.multicanonical.method import Multicanonical as Multicanonical
     from fartail.methods.multicanonical.refinement import LocalGP as LocalGP
+    from fartail.methods.subset.method import Subset as Subset
     from fartail.models.expression import Expression as Expression
     from fartail.models.function import Function as Function
     from fartail.questions import distribution as distribution
+    from fartail.questions import probability as probability
     from fartail.results.estimate import Estimate as Estimate
     from fartail.results.result import Result as Result
     from fartail.results.storage import load as load
+    from fartail.sampling.mcmc import mcmc as mcmc
 
 # Names load on first use, so that the command line starts without NumPy and SciPy.
 _MODULES = {
@@ -41,7 +48,11 @@ _MODULES = {
     "methods.multicanonical.refinement": "LocalGP",
     "models.expression": "Expression",
     "models.function": "Function",
-    "questions": "distribution",
+    "questions": "distribution probability",
+    "inputs.density": "Density",
+    "methods.importance.method": "ImportanceSampling",
+    "methods.subset.method": "Subset",
+    "sampling.mcmc": "mcmc",
     "results.estimate": "Estimate",
     "results.result": "Result",
     "results.storage": "load",
@@ -54,8 +65,6 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name == "problems":
             return import_module("fartail.problems")
-        if name == "__version__":
-            return import_module("importlib.metadata").version("fartail")
         if name not in _HOMES:
             raise AttributeError(f"module 'fartail' has no attribute {name!r}")
         globals()[name] = getattr(import_module(f"fartail.{_HOMES[name]}"), name)

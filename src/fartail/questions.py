@@ -1,32 +1,36 @@
 """The questions that fartail answers, and the choice of a method for them."""
 
-import secrets
-from importlib.metadata import version
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+import fartail
 from fartail.arrays import Floats
 from fartail.errors import InputError
+from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
 from fartail.inputs.space import Space, as_space
 from fartail.methods.choice import choose
 from fartail.methods.method import Method, Outcome, Question
+from fartail.methods.shortfalls import shortfalls
 from fartail.models.function import as_model
-from fartail.results.histogram import histogram_of
+from fartail.results.event import Event
 from fartail.results.result import Result
 from fartail.results.samples import Samples
 from fartail.runs.evaluator import Evaluator
 from fartail.runs.progress import Progress
-from fartail.validation import number, numbers, whole
+from fartail.sampling.warmup import Draws
+from fartail.validation import number, numbers, some_seed, whole
 
 _MOST_BINS = 2000
+_MOST_BUDGET = 10**9
 
 
 def distribution(
     model: Any,
-    inputs: Inputs,
+    inputs: Inputs | Density,
     *,
     budget: int,
     edges: ArrayLike | None = None,
@@ -43,11 +47,43 @@ def distribution(
     """
     if not 1e-15 <= number("tail", tail) <= 0.1:
         raise InputError(f"tail must lie between 1e-15 and 0.1, not {tail!r}.")
-    question = Question(None if edges is None else _checked_edges(edges), float(tail))
+    question = Question(edges=None if edges is None else _checked_edges(edges), tail=float(tail))
+    return _answer(question, model, inputs, budget, method, seed, progress)
+
+
+def probability(
+    model: Any,
+    inputs: Inputs | Density,
+    *,
+    budget: int,
+    below: float | None = None,
+    above: float | None = None,
+    method: Method | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Estimate P(y <= below) or P(y > above), as `.estimate`, from at most `budget` runs.
+
+    With both it is that of the two tails together, or of the band between if above < below.
+    The other arguments are those of `distribution`.
+    """
+    return _answer(Question(Event(below, above)), model, inputs, budget, method, seed, progress)
+
+
+def _answer(
+    question: Question,
+    model: Any,
+    inputs: Inputs | Density,
+    budget: int,
+    method: Method | None,
+    seed: int | None,
+    progress: bool | None,
+) -> Result:
     space = as_space(inputs)
     model = as_model(model)
-    budget = whole("budget", budget)
-    seed = secrets.randbits(32) if seed is None else whole("seed", seed, 0)
+    budget, seed = whole("budget", budget), some_seed(seed)
+    if budget > _MOST_BUDGET:
+        raise InputError(f"A budget of {budget:.3g} is over the limit of {_MOST_BUDGET:,} runs.")
     if method is None:
         method, reason = choose(question, space, budget)
     elif isinstance(method, Method):
@@ -56,26 +92,34 @@ def distribution(
         raise InputError(f"method must be a method such as ft.Multicanonical(), not {method!r}.")
     method._check(question, space, budget)
 
-    evaluator = Evaluator(model, space, budget, Progress(budget, progress))
-    try:
-        outcome = method._run(question, evaluator, np.random.default_rng(seed))
-    finally:
-        evaluator.progress.close()
+    rng = np.random.default_rng(seed)
+    with closing(Progress(budget, progress)) as shown:
+        evaluator = Evaluator(model, space, budget, shown)
+        if isinstance(inputs, Density):
+            draws = Draws(inputs, *method._draws(budget), rng)
+            evaluator.space = draws.space(space)
+            outcome = method._run(question, evaluator, rng)
+            outcome.warnings.extend(draws.warnings())
+            outcome.diagnostics.update(draws.diagnostics())
+        else:
+            outcome = method._run(question, evaluator, rng)
+        cautions = evaluator.review()
     return Result(
         calls=evaluator.calls,
         budget=budget,
         seed=seed,
         method=repr(method),
         reason=reason,
-        warnings=(*outcome.warnings, *_shortfalls(question, outcome)),
-        samples=_samples(outcome, space),
+        warnings=(*cautions, *shortfalls(question, outcome.law), *outcome.warnings),
+        samples=_samples(outcome, question, evaluator.space),
         _law=outcome.law,
         _edges=outcome.edges,
         _record={
             "model": str(model),
             "inputs": dict(space.description),
             "tail": question.tail,
-            "version": version("fartail"),
+            "event": question.event and [question.event.below, question.event.above],
+            "version": fartail.__version__,
             "diagnostics": outcome.diagnostics,
         },
     )
@@ -95,34 +139,13 @@ def _checked_edges(edges: ArrayLike) -> Floats:
     return checked
 
 
-def _samples(outcome: Outcome, space: Space) -> Samples:
-    values = space.values(outcome.points)
-    return Samples(values, outcome.outputs, outcome.weights, outcome.predicted, space.columns)
-
-
-def _shortfalls(question: Question, outcome: Outcome) -> list[str]:
-    """Where the answer covers less than was asked for."""
-    law = outcome.law
-    if question.edges is None:
-        grains = [law.grain(upper) for upper in (False, True)]
-        reached, end = max(grains), 0 if grains[0] > grains[1] else -1
-        if reached <= question.tail:
-            return []
-        if law.lower[end] == law.upper[end] and law.mass[0, end] > 20 * reached:
-            return [
-                f"The output stopped at {law.upper[end]:.6g}, a value that many runs share. If "
-                f"that is not a true limit, what lies past it is bounded only to a probability of "
-                f"{3 * reached:.1g}; return the quantity before it is clipped or rounded."
-            ]
-        return [
-            f"The tails are resolved only to about {reached:.2g}, not the {question.tail:g} asked "
-            "for. Raise the budget, or ask for a larger tail."
-        ]
-    empty = histogram_of(law, question.edges).probability == 0
-    if not empty.any():
-        return []
-    return [
-        f"{empty.sum()} of the {len(empty)} bins got no samples, and have only an upper bound; the "
-        f"outputs seen run from {law.lower[0]:.6g} to {law.upper[-1]:.6g}. If the model can reach "
-        "those bins, raise the budget; if not, change the edges."
-    ]
+def _samples(outcome: Outcome, question: Question, space: Space) -> Samples:
+    kept = slice(None) if question.event is None else question.event.score(outcome.outputs) > 0
+    weights = outcome.weights[kept]
+    return Samples(
+        space.values(outcome.points[kept]),
+        outcome.outputs[kept],
+        weights / (weights.sum() or 1.0),
+        outcome.predicted[kept],
+        space.columns,
+    )

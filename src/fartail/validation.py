@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import secrets
 from collections.abc import Collection, Iterable
 from numbers import Real
 
@@ -38,6 +39,10 @@ def whole(name: str, value: object, least: int = 1) -> int:
     if not checked.is_integer() or checked < least:
         raise InputError(f"{name} must be a whole number, {least:,} or more, not {value!r}.")
     return value if isinstance(value, int) else int(checked)
+
+
+def some_seed(seed: object) -> int:
+    return secrets.randbits(32) if seed is None else whole("seed", seed, 0)
 
 
 def numbers(name: str, values: object) -> Floats:

@@ -152,7 +152,7 @@ class Weibull(Family):
         return self._scale * _exponential(u) ** (1 / self._shape)
 
     def to_normal(self, x: Floats) -> Floats:
-        return _exponential_to_normal((np.asarray(x) / self._scale) ** self._shape)
+        return _exponential_to_normal((np.maximum(x, 0) / self._scale) ** self._shape)
 
 
 class Exponential(Family):

@@ -70,15 +70,22 @@ class RandomField:
         elif (modes := whole("modes", modes)) > available:
             raise InputError(f"The field has only {available} modes, not {modes}. Ask for fewer.")
 
-        vectors = vectors[:, :modes]
+        vectors = vectors[:, :available]
         # An eigenvector's sign is arbitrary; fixing it keeps a seed's meaning across machines.
         vectors = vectors * np.sign(np.exp(-np.linspace(0, 3, len(nodes))) @ vectors + 1e-300)
         reach = correlation(cdist(sites / lengths, nodes / lengths)) * root
-        self._basis: Floats = scale * (reach @ vectors / np.sqrt(values[:modes])).T
+        basis = (reach @ vectors / np.sqrt(values[:available])).T
+        resolved = float((basis**2).sum(axis=0).mean() / correlation(np.zeros(1))[0])
+        if resolved < 0.9:
+            raise InputError(
+                f"The field varies too quickly for an expansion over this domain, which would hold "
+                f"only {resolved:.0%} of its variance. Leave out domain, or shrink it."
+            )
+        self._basis: Floats = scale * basis[:modes]
         self.modes: int = modes
         self.size: int = len(sites)
         self.eigenvalues: Floats = values[:modes]
-        self.variance: float = float(shares[modes - 1])
+        self.variance: float = float(shares[modes - 1]) * min(resolved, 1.0)
 
     def from_normal(self, u: Floats) -> Floats:
         """Field values, (n, points), from standard normal coefficients, (n, modes)."""

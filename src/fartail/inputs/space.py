@@ -5,23 +5,41 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from fartail.arrays import Floats
 from fartail.errors import InputError
+from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
+from fartail.validation import listing
+
+# Samples are counted in this many independent groups, whose spread gives the intervals.
+GROUPS = 32
 
 Columns = Mapping[str, int | slice]
 
 
 @dataclass(frozen=True)
 class Space:
-    """Methods move points of `dimension` coordinates; `values` gives the rows that models get."""
+    """Methods move points of `dimension` coordinates; `values` gives the rows that models get.
+
+    If `standard`, the coordinates are independent standard normals. Otherwise `sampler` is absent
+    until chains have been warmed up.
+    """
 
     dimension: int
     columns: Columns
     values: Callable[[Floats], Floats]
     log_density: Callable[[Floats], Floats]
     description: Mapping[str, str]
+    standard: bool = True
+    sampler: Callable[[int], Floats] | None = None
+
+    def draw(self, count: int, rng: Generator) -> Floats:
+        """Draws from the input law. Any two in different groups, i modulo `GROUPS`, are independent."""
+        if self.sampler is not None:
+            return self.sampler(count)
+        return rng.standard_normal((count, self.dimension))
 
     @property
     def width(self) -> int:
@@ -36,9 +54,13 @@ class Space:
 
 
 def as_space(inputs: Any) -> Space:
+    if isinstance(inputs, Density):
+        columns = {name: column for column, name in enumerate(inputs.names)}
+        description = {listing(inputs.names): repr(inputs)}
+        return Space(inputs.dimension, columns, np.copy, inputs._evaluate, description, False)
     if not isinstance(inputs, Inputs):
         raise InputError(
-            f"inputs must be an ft.Inputs, not {type(inputs).__name__}. "
+            f"inputs must be an ft.Inputs or an ft.Density, not {type(inputs).__name__}. "
             'Write ft.Inputs({"load": ft.Normal(mean=5, std=1)}).'
         )
     return Space(

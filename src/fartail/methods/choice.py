@@ -1,19 +1,37 @@
-"""The default method, from the budget and the dimension alone."""
+"""The default method, from the question, the budget, the dimension and the kind of inputs."""
 
 from fartail.inputs.space import Space
+from fartail.methods.importance import method as importance
+from fartail.methods.importance.method import ImportanceSampling
 from fartail.methods.method import Method, Question
 from fartail.methods.monte_carlo import MonteCarlo
 from fartail.methods.multicanonical.method import Multicanonical
 from fartail.methods.multicanonical.refinement import MOST_DIMENSION, LocalGP, least_budget
+from fartail.methods.subset import method as subset
+from fartail.methods.subset.method import Subset
 
 # From here on, sampling the model itself gives useful tails and assumes no smoothness.
 _PLAIN_FROM = 20_000
+_SAMPLING_FROM = 1000
 
 
 def choose(question: Question, space: Space, budget: int) -> tuple[Method, str]:
     """The method, and the reason in a sentence."""
     dimension = space.dimension
-    if question.edges is None and budget * question.tail >= 1000:
+    if question.event is not None:
+        if space.standard and budget >= max(_SAMPLING_FROM, importance.least_budget(dimension)):
+            return (
+                ImportanceSampling(),
+                "The budget is enough to find the failure regions and sample them.",
+            )
+        fits = dimension <= MOST_DIMENSION and budget >= least_budget(dimension)
+        if budget >= (_SAMPLING_FROM if fits else subset.LEAST_BUDGET):
+            why = f"the budget cannot fit a mixture in {dimension} dimensions"
+            return (
+                Subset(),
+                f"It needs only Markov chains, and {why if space.standard else 'the inputs are a density'}.",
+            )
+    elif question.edges is None and budget * question.tail >= 1000:
         return MonteCarlo(), "The budget is large enough to sample this tail directly."
     if budget >= _PLAIN_FROM:
         return Multicanonical(), "The budget is large enough to sample the model itself."

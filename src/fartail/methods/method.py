@@ -4,29 +4,63 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 from fartail.arrays import Floats, Mask
-from fartail.errors import ModelError
+from fartail.errors import InputError, ModelError
 from fartail.inputs.space import Space
-from fartail.results.histogram import automatic_edges
+from fartail.results.event import Event
+from fartail.results.histogram import automatic_edges, bin_cuts
 from fartail.results.law import Law
 from fartail.runs.evaluator import Evaluator
 
 
 @dataclass(frozen=True)
 class Question:
-    """The law over `edges`, or without them out to probability `tail` on both sides."""
+    """The probability of `event`; or else the law over `edges`; or without those too, the law
+    out to probability `tail` on both sides."""
 
-    edges: Floats | None
-    tail: float
+    event: Event | None = None
+    edges: Floats | None = None
+    tail: float = 1e-6
+
+    @property
+    def cuts(self) -> Floats | None:
+        """The limits of the bins that are asked for, if they are known beforehand."""
+        if self.event is not None:
+            return np.concatenate([[-np.inf], self.event.cuts, [np.inf]])
+        return None if self.edges is None else bin_cuts(self.edges)
+
+    @property
+    def reach(self) -> float:
+        """How many standard deviations out to look for regions that the bulk does not lead to."""
+        return float(-special.ndtri(self.tail)) + 0.5
 
     def edges_for(self, law: Law) -> Floats:
         if self.edges is not None:
             return self.edges
-        if law.draws:
-            return automatic_edges(law, self.tail, int(min(50, max(8, law.draws**0.5))))
-        return automatic_edges(law, self.tail)
+        tail = (
+            self.tail
+            if self.event is None
+            else np.clip(self.event.estimate(law).value / 10, 1e-300, 1e-3)
+        )
+        return automatic_edges(
+            law, tail, int(np.clip(len(law.upper) ** 0.5, 8, 50)) if law.draws else 50
+        )
+
+    def cuts_for(self, edges: Floats) -> Floats:
+        """All the outputs at which the law must be exact."""
+        return np.union1d(bin_cuts(edges), [] if self.event is None else self.event.cuts)
+
+    def require_event(self, method: str) -> Event:
+        if self.event is None:
+            raise InputError(
+                f"{method} aims at one threshold, so it serves ft.probability. For a whole "
+                "distribution use ft.Multicanonical()."
+            )
+        return self.event
 
 
 @dataclass(frozen=True)
@@ -47,6 +81,10 @@ class Method(ABC):
     @abstractmethod
     def _check(self, question: Question, space: Space, budget: int) -> None:
         """Raise an InputError, before any run, if the method cannot serve."""
+
+    def _draws(self, budget: int) -> tuple[str, int]:
+        """For a Density: the kernel that draws from it, and about how many draws are needed."""
+        return "adaptive", budget
 
     @abstractmethod
     def _run(self, question: Question, evaluator: Evaluator, rng: Generator) -> Outcome: ...

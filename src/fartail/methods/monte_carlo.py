@@ -7,15 +7,13 @@ from numpy.random import Generator
 
 from fartail.arrays import Floats
 from fartail.errors import InputError
-from fartail.inputs.space import Space
+from fartail.inputs.space import GROUPS, Space
 from fartail.methods.method import Method, Outcome, Question, most_kept, require_variation
 from fartail.results.cells import leave_one_out, tally
-from fartail.results.histogram import bin_cuts
 from fartail.results.law import Law
 from fartail.runs.evaluator import Evaluator
 
 LEAST_BUDGET = 10
-_GROUPS = 32
 
 
 @dataclass(frozen=True)
@@ -29,31 +27,35 @@ class MonteCarlo(Method):
             )
 
     def _run(self, question: Question, evaluator: Evaluator, rng: Generator) -> Outcome:
-        draws, dimension = evaluator.budget, evaluator.space.dimension
-        batch = most_kept(max(dimension, evaluator.space.width))
+        draws, space = evaluator.budget, evaluator.space
+        batch = most_kept(max(space.dimension, space.width)) // GROUPS * GROUPS
         outputs = np.empty(draws)
+        kept: list[tuple[Floats, Floats]] = []
         for start in range(0, draws, batch):
-            points = rng.standard_normal((min(batch, draws - start), dimension))
-            outputs[start : start + batch] = evaluator(points)
-            if not start:
-                kept, kept_outputs = points, outputs[:batch].copy()
-        require_variation(outputs)
+            points = space.draw(min(batch, draws - start), rng)
+            outputs[start : start + batch] = found = evaluator(points)
+            if sum(len(part[1]) for part in kept) < batch:
+                wanted = slice(None) if question.event is None else question.event.score(found) > 0
+                kept.append((points[wanted], found[wanted]))
+        if question.event is None:
+            require_variation(outputs)
 
-        groups = np.array_split(outputs, min(_GROUPS, draws))
-        for group in groups:
-            group.sort()
-        edges = question.edges_for(_law(groups, np.empty(0)))
+        groups = [np.sort(outputs[group::GROUPS]) for group in range(min(GROUPS, draws))]
+        # Draws from chains are not quite independent, so their interval comes from the groups.
+        independent = draws if space.standard else 0
+        edges = question.edges_for(_law(groups, np.empty(0), independent))
+        points, found = (np.concatenate(column) for column in zip(*kept, strict=True))
         return Outcome(
-            _law(groups, bin_cuts(edges)),
+            _law(groups, question.cuts_for(edges), independent),
             edges,
-            kept,
-            kept_outputs,
-            np.full(len(kept), 1 / len(kept)),
-            np.zeros(len(kept), dtype=bool),
+            points,
+            found,
+            np.ones(len(points)),
+            np.zeros(len(points), dtype=bool),
         )
 
 
-def _law(groups: list[Floats], cuts: Floats) -> Law:
+def _law(groups: list[Floats], cuts: Floats, draws: int) -> Law:
     cells = tally([groups], cuts)
     counts = leave_one_out(cells.counts[0])
-    return cells.law(counts / counts.sum(axis=1, keepdims=True), draws=sum(map(len, groups)))
+    return cells.law(counts / counts.sum(axis=1, keepdims=True), draws)

@@ -14,7 +14,7 @@ from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.space import Columns, Space
 from fartail.models.model import Batch, Model
-from fartail.validation import suggest
+from fartail.validation import closest, suggest
 
 MOST_CHARACTERS = 20_000
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
@@ -93,6 +93,12 @@ class Expression(Model):
                     f'The expression uses "{name}", which is not an input. '
                     + suggest(name, space.columns)
                 )
+            meant = name not in space.columns and closest(name, space.columns, 1.0)
+            if meant and meant not in self._program:
+                raise InputError(
+                    f'The expression uses the constant "{name}" and never the input "{meant}". '
+                    f'Write "{meant}", or give the constant as a number.'
+                )
             if isinstance(space.columns.get(name), slice):
                 raise InputError(
                     f'An expression cannot use the field "{name}". Write a Python function.'
@@ -140,7 +146,7 @@ def _compile(text: str) -> list[_Step]:
 def _translate(node: ast.expr, names: list[str]) -> tuple[_Step, list[ast.expr]]:
     match node:
         case ast.Constant(value=int() | float() as value):
-            return float(str(value)), []
+            return (float(value) if value < 1e308 else np.inf), []
         case ast.Name(id=stand_in):
             return names[int(stand_in[1:])], []
         case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:

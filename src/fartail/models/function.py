@@ -47,6 +47,19 @@ class Function(Model):
             )
         return partial(_run_each, call)
 
+    def _cautions(self, space: Space) -> list[str]:
+        passed = [name for part in _parameters(self.function, list(space.columns)) for name in part]
+        ignored = [name for name in space.columns if name not in passed]
+        if not passed or not ignored:
+            return []
+        defaults = set(inspect.signature(self.function).parameters) - set(passed)
+        if not defaults:
+            return []
+        return [
+            f"The model was not given {listing(ignored)}, and kept its defaults for "
+            f"{listing(sorted(defaults))}. If one is meant for the other, give them the same name."
+        ]
+
     def __str__(self) -> str:
         name = getattr(self.function, "__name__", type(self.function).__name__)
         return "the model's output" if name == "<lambda>" else name
@@ -115,14 +128,14 @@ def _parameters(function: Callable[..., Any], names: list[str]) -> tuple[list[st
 def _run_batch(call: _Call, x: Floats) -> Floats:
     try:
         returned = call(x)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         hint = f" {_ONE_AT_A_TIME}" if isinstance(error, TypeError | ValueError) else ""
         raise ModelError(
             f"The model raised {type(error).__name__}: {error}. "
             f"It was given {call.describe(x)}.{hint}"
         ) from error
     y = _as_numbers(returned)
-    if y.shape not in ((len(x),), (len(x), 1)):
+    if y.shape not in ((len(x),), (len(x), 1)) and not y.size == len(x) == 1:
         raise ModelError(
             f"The model returned shape {y.shape} for {len(x):,} runs, but must return one number "
             f"a run: shape ({len(x)},). It was given {call.describe(x)}. {_ONE_AT_A_TIME}"
@@ -135,7 +148,7 @@ def _run_each(call: _Call, x: Floats) -> Floats:
     for index, row in enumerate(x):
         try:
             returned = call(row)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise ModelError(
                 f"The model raised {type(error).__name__}: {error}. "
                 f"The inputs were {call.space.describe_row(row)}."

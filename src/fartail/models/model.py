@@ -13,3 +13,7 @@ class Model(ABC):
     @abstractmethod
     def _bind(self, space: Space) -> Batch:
         """Check that the model fits the inputs; return the map from rows to outputs."""
+
+    def _cautions(self, space: Space) -> list[str]:
+        """Warnings about a fit that is allowed but looks like a slip."""
+        return []

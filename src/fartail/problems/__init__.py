@@ -3,17 +3,21 @@
 from collections.abc import Callable
 from functools import cache, partial
 
-from fartail.problems import wu_li
+from fartail.problems import reliability, shields, wu_li
 from fartail.problems.problem import Problem
 from fartail.validation import one_of
 
 __all__ = ["Problem", "get", "names"]
 
-_BUILDERS: dict[str, Callable[[], Problem]] = {
+_BUILDERS: dict[str, Callable[..., Problem]] = {
     "wu_li_1": wu_li.two_centres,
     **{f"wu_li_1_d{d}": partial(wu_li.two_centres_on_diagonal, d) for d in (2, 8, 16)},
     "wu_li_2": wu_li.cantilever,
     "wu_li_3": wu_li.aquifer,
+    "shields_1": shields.degenerate_gaussian,
+    "shields_2": shields.rosenbrock,
+    "shields_3": shields.allen_cahn,
+    **{name: partial(reliability.build, name) for name in reliability.NAMES},
 }
 
 
@@ -22,6 +26,6 @@ def names() -> list[str]:
 
 
 @cache
-def get(name: str) -> Problem:
-    """The problem called `name`, one of `names()`."""
-    return _BUILDERS[one_of("problem", name, _BUILDERS)]()
+def get(name: str, **settings: float) -> Problem:
+    """The problem called `name`, one of `names()`. "shields_1" takes `n` and `rho`."""
+    return _BUILDERS[one_of("problem", name, _BUILDERS)](**settings)

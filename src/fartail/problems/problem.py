@@ -7,21 +7,24 @@ from importlib.resources import files
 from typing import Any
 
 from fartail.arrays import Floats
+from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
-    """`probabilities` are the true unconditional probabilities of the bins `edges`.
+    """`probability` is that of an output of 0 or less, where the problem has a failure event.
 
-    `moments` holds the mean, then central moments from the second up. `source` says where the
-    problem comes from and how the reference was computed.
+    `probabilities` are the true unconditional probabilities of the bins `edges`. `moments` holds
+    the mean, then central moments from the second up. `source` says where the problem comes from
+    and how the reference was computed.
     """
 
     name: str
     model: Any
-    inputs: Inputs
+    inputs: Inputs | Density
     source: str
+    probability: float | None = None
     edges: Floats | None = None
     probabilities: Floats | None = None
     moments: tuple[float, ...] = ()

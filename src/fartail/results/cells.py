@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fartail.arrays import Floats
+from fartail.arrays import Floats, Ints
 from fartail.results.law import Law
 
 CELLS = 3000
@@ -55,16 +55,37 @@ def tally(blocks: Sequence[Sequence[Floats]], cuts: Floats, most: int = CELLS) -
     return Cells(lower, upper, np.clip(total[held] / counts.sum(axis=(0, 1)), lower, upper), counts)
 
 
+def weigh(outputs: Floats, weights: Floats, groups: Ints, group_count: int, cuts: Floats) -> Cells:
+    """The same cells for samples with weights of their own, which take the place of counts."""
+    order = np.argsort(outputs)
+    outputs, weights = outputs[order], weights[order]
+    ends = outputs.searchsorted(np.union1d(cuts, _even_cuts([outputs], CELLS // 2)), "right")
+    bounds = np.unique(np.concatenate([[0, len(outputs)], ends]))
+    size = len(bounds) - 1
+    slots = np.repeat(np.arange(size), np.diff(bounds)) + size * groups[order]
+    counts = np.bincount(slots, weights, size * group_count).reshape(1, group_count, size)
+    lower, upper = outputs[bounds[:-1]], outputs[bounds[1:] - 1]
+    centre = np.add.reduceat(weights * outputs, bounds[:-1]) / counts.sum(axis=(0, 1))
+    return Cells(lower, upper, np.clip(centre, lower, upper), counts.astype(float))
+
+
 def _even_cuts(rows: list[Floats], most: int) -> Floats:
     stride = 1 + sum(map(len, rows)) // _MOST_LOOKED_AT
-    sample = np.sort(np.concatenate([row[i % stride :: stride] for i, row in enumerate(rows)]))
+    sample = np.concatenate([row[i % stride :: stride] for i, row in enumerate(rows)])
+    if len(rows) > 1:
+        sample.sort()
     if len(sample) <= most:
         return sample
     even = sample[np.linspace(0, len(sample) - 1, most).astype(int)]
     ranks = np.unique(np.geomspace(1, len(sample) / 20, most // 10).astype(int)) - 1
     # The thinned sample misses the extremes, so those come from each row's own ends.
     ends = np.sort(np.concatenate([part for row in rows for part in (row[:40], row[40:][-40:])]))
-    shared = even[1:][even[1:] == even[:-1]]
+    starts = np.flatnonzero(np.append(True, sample[1:] != sample[:-1]))
+    repeats = np.diff(starts, append=len(sample))
+    commonest = np.argpartition(-repeats, min(most // 10, len(starts) - 1))[: most // 10 + 1]
+    shared = np.append(
+        even[1:][even[1:] == even[:-1]], sample[starts[commonest[repeats[commonest] > 2]]]
+    )
     return np.concatenate(
         [
             even,
@@ -72,6 +93,7 @@ def _even_cuts(rows: list[Floats], most: int) -> Floats:
             sample[-1 - ranks],
             ends[:40],
             ends[-40:],
+            shared,
             np.nextafter(shared, -np.inf),
         ]
     )

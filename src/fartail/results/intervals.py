@@ -40,3 +40,22 @@ def binomial_limits(probability: Floats, trials: Floats) -> tuple[Floats, Floats
         special.gammaincinv(hits + 1, level) / trials,
     )
     return np.where(seen, np.minimum(low, probability), 0.0), np.maximum(high, probability)
+
+
+def skewed_reach(values: Floats) -> tuple[float, float]:
+    """How far the interval of a jackknifed sum reaches below and above it.
+
+    A long-tailed sum is usually underestimated together with its variance. Hall's (1992)
+    transformation lengthens the side that the tail is on.
+    """
+    influence = values[1:].mean() - values[1:]
+    if not (unit := np.abs(influence).max()):
+        return 0.0, 0.0
+    influence = influence / unit
+    spread, quantile = influence.std(), float(student(len(influence) - 1))
+    error = float(unit * spread * np.sqrt(len(influence) - 1))
+    bend = abs(skew := np.mean(influence**3) / spread**3 / np.sqrt(len(influence))) / 6
+    longer = quantile
+    if bend > 1e-6:
+        longer = (1 - np.cbrt(1 - 6 * bend * (quantile + bend))) / (2 * bend)
+    return (quantile * error, longer * error) if skew > 0 else (longer * error, quantile * error)

@@ -9,7 +9,7 @@ import numpy as np
 from fartail.arrays import Floats
 from fartail.errors import UnresolvedError
 from fartail.results.estimate import Estimate
-from fartail.results.intervals import binomial_limits, jackknife_variance, student
+from fartail.results.intervals import binomial_limits, jackknife_variance, skewed_reach, student
 
 # An event is resolved once its variance is that of this many independent hits.
 _RESOLVED_HITS = 4.0
@@ -100,18 +100,20 @@ class Law:
 
     def summary(self, terms: Callable[["Law"], Floats], what: str) -> Estimate:
         """A sum over cells. `terms` gives each cell's part, with a row for each row of `mass`."""
-        parts = terms(self)
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = terms(self)
+        if not np.isfinite(parts).all():
+            raise UnresolvedError(f"{what} overflows. Give the output in larger units.")
         sums = parts.sum(axis=1)
         value = float(sums[0])
-        if self._hangs_on_a_tail(np.abs(parts[0] - value * self.mass[0]), value):
+        if self._hangs_on_a_tail(np.abs(parts[0] - value * self.mass[0])):
             raise UnresolvedError(
                 f"{what} depends on a tail beyond what this run resolved, and may not be finite. "
                 "Run again with a smaller tail or a larger budget."
             )
-        half = float(student(len(sums) - 2) * np.sqrt(jackknife_variance(sums)))
         shift = max((abs(terms(law)[0].sum() - value) for law in self._shifted), default=0.0)
-        half = float(np.hypot(half, shift))
-        return Estimate(value, value - half, value + half)
+        down, up = np.hypot(skewed_reach(sums), shift)
+        return Estimate(value, float(value - down), float(value + up))
 
     def _split(self, start: Floats, end: Floats) -> tuple[Floats, Floats]:
         """The mass inside and outside each range, summed from the nearer end."""
@@ -166,7 +168,7 @@ class Law:
         """The probability that one independent hit stands for, at the far end of a tail."""
         return 1 / self._trials_near(np.inf if upper else -np.inf)
 
-    def _hangs_on_a_tail(self, pull: Floats, value: float) -> bool:
+    def _hangs_on_a_tail(self, pull: Floats) -> bool:
         """Whether a sum is made by its last few hits, or is still growing decade by decade."""
         total, last_hits = pull.sum(), 0.0
         for upper, beyond in zip((False, True), self._cumulative, strict=True):
@@ -176,7 +178,7 @@ class Law:
             last_hits += last
             if 250 * grain < 0.01 and decade > 0.6 * decade_before > 0.005 * total:
                 return True
-        return bool(last_hits >= 0.4 * total or total <= 1e-13 * abs(value))
+        return bool(last_hits >= 0.4 * total)
 
     @cached_property
     def _shifted(self) -> tuple["Law", ...]:

@@ -42,9 +42,12 @@ def draw(result: Result, figure: Figure | None = None) -> Figure:
     _density(left, result)
     _exceedance(right, result)
     for axes in (left, right):
+        for index, cut in enumerate(() if result._event is None else result._event.cuts):
+            axes.axvline(cut, color="0.3", ls="--", lw=1, label=None if index else "threshold")
         _frame(axes, result)
     flag = "; see the warnings" if result.warnings else ""
-    figure.suptitle(f"{headline(result)} ({result.calls:,} runs{flag})", parse_math=False)
+    answer = "" if result.estimate is None else f"\n{result.estimate}"
+    figure.suptitle(f"{headline(result)}{answer} ({result.calls:,} runs{flag})", parse_math=False)
     return figure
 
 
@@ -91,7 +94,8 @@ def _frame(axes: Axes, result: Result) -> None:
             axes.locator_params(axis="x", numticks=7)
     else:
         axes.locator_params(axis="x", nbins=6)
-    axes.set(xlabel="output y", xlim=(edges[0], edges[-1]))
+    axes.set(xlabel="output y")
+    axes.margins(x=0.01)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False, fontsize="small")

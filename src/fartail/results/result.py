@@ -12,10 +12,11 @@ import numpy as np
 from fartail.arrays import Floats
 from fartail.errors import InputError, UnresolvedError
 from fartail.results.estimate import Estimate
+from fartail.results.event import Event
 from fartail.results.histogram import Histogram, histogram_of
 from fartail.results.law import Law
 from fartail.results.samples import Samples
-from fartail.validation import fraction, number, whole
+from fartail.validation import fraction, whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """What a run found. Results come from `ft.distribution` and `ft.load`.
+    """What a run found. Results come from the two questions and `ft.load`.
 
     `calls` counts true runs. `warnings` says why not to trust the answer, and is empty when all
     is well. `method` names the method with its settings, and `reason` says why it was used.
@@ -47,6 +48,16 @@ class Result:
                 value.flags.writeable = False
 
     @cached_property
+    def estimate(self) -> Estimate | None:
+        """The answer of `ft.probability`; None for a distribution."""
+        return self._event and self._event.estimate(self._law)
+
+    @property
+    def _event(self) -> Event | None:
+        limits = self._record.get("event")
+        return Event(*limits) if limits else None
+
+    @cached_property
     def histogram(self) -> Histogram:
         return histogram_of(self._law, self._edges)
 
@@ -56,21 +67,9 @@ class Result:
         return copy.deepcopy(dict(self._record["diagnostics"]))
 
     def probability(self, *, below: float | None = None, above: float | None = None) -> Estimate:
-        """P(y <= below), P(y > above), or with both, P(above < y <= below).
-
-        Beyond the samples the value is 0 and `high` is an upper bound.
-        """
-        if below is None and above is None:
-            raise InputError("Give below or above, as probability(above=0.01).")
-        start = -np.inf if above is None else number("above", above)
-        end = np.inf if below is None else number("below", below)
-        if start >= end:
-            raise InputError(
-                f"No output is both above {start:g} and below {end:g}. For the two tails, ask "
-                "for each and add them."
-            )
-        limits = self._law.between(np.array([start]), np.array([end]))
-        return Estimate(*(float(limit[0]) for limit in limits))
+        """P(y <= below) or P(y > above). With both, that of the two tails together, or of the
+        band between if above < below. Beyond the samples the value is 0 and `high` a bound."""
+        return Event(below, above).estimate(self._law)
 
     def quantile(self, p: float) -> Estimate:
         """The output that is not exceeded with probability `p`."""
@@ -92,16 +91,24 @@ class Result:
         return self._law.summary(terms, f"Moment {order}")
 
     def expectation(self, h: Callable[[Floats], Any]) -> Estimate:
-        """The mean of h(y). `h` takes an array of outputs and returns an array."""
+        """The mean of h(y). `h` takes an array of outputs, all within the range of the samples."""
 
         def terms(law: Law) -> Floats:
             # A surrogate's error must not push h outside the outputs that were seen.
             outputs = np.clip(law.centre, self._law.centre[0], self._law.centre[-1])
-            values = np.asarray(h(outputs), dtype=float)
+            try:
+                values = np.asarray(h(outputs), dtype=float)
+            except (TypeError, ValueError) as error:
+                raise InputError(f"h must work on an array, as np.maximum does: {error}") from error
             if values.shape != outputs.shape or not np.isfinite(values).all():
                 raise InputError(
                     "h must return one finite number for each output in the array it is given, "
                     f"from {outputs[0]:.6g} to {outputs[-1]:.6g}."
+                )
+            if not np.ptp(values):
+                raise UnresolvedError(
+                    f"h is {values[0]:g} for every output that this run saw, from {outputs[0]:.6g} "
+                    f"to {outputs[-1]:.6g}. For a rare event, use probability(), which gives a bound."
                 )
             return np.asarray(law.mass * values)
 
@@ -110,7 +117,7 @@ class Result:
     def cvar(self, p: float) -> Estimate:
         """The mean of the highest outputs, those beyond `quantile(p)`."""
         start = self.quantile(p)
-        if np.isinf(start.high):
+        if np.isinf(start.high) or 1 - p < 15 * self._law.grain(upper=True):
             raise UnresolvedError(
                 f"Too few samples lie beyond the {p:.12g} quantile to average them. Run again "
                 "with a smaller tail or a larger budget."
@@ -121,7 +128,7 @@ class Result:
             return law.mass * (start.value + np.maximum(law.centre - start.value, 0) / (1 - p))
 
         if start.value >= self._law.upper[-1]:  # all of them share the highest value
-            return start
+            return Estimate(start.value, start.low, np.inf)
         return self._law.summary(terms, "The conditional value at risk")
 
     def to_dict(self) -> dict[str, Any]:

@@ -6,17 +6,27 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from scipy import special
+
 from fartail.errors import UnresolvedError
 from fartail.results.estimate import Estimate
 from fartail.results.result import Result
 
 
 def headline(result: Result) -> str:
-    return f"Distribution of {textwrap.shorten(result._record['model'], 60, placeholder=' ...')}"
+    model = textwrap.shorten(result._record["model"], 60, placeholder=" ...")
+    if result._event is None:
+        return f"Distribution of {model}"
+    return f"Probability of {result._event}, where y is {model}"
 
 
 def answers(result: Result) -> list[tuple[str, Estimate]]:
     """The figures worth showing unasked, less those that the run did not resolve."""
+    if (estimate := result.estimate) is not None:
+        if not 0 < estimate.value < 1:
+            return [("probability", estimate)]
+        index = -special.ndtri([estimate.value, estimate.high, estimate.low])
+        return [("probability", estimate), ("reliability index", Estimate(*map(float, index)))]
     tail = result._record["tail"]
     tails = [p for p in (1e-3, 1e-6, 1e-9) if p > tail * 1.001] + [tail]
     questions: list[tuple[str, Callable[[], Estimate]]] = [
@@ -58,16 +68,20 @@ def as_text(result: Result) -> str:
 
 
 def as_dict(result: Result) -> dict[str, Any]:
-    histogram = result.histogram
-    arrays = ("edges", "probability", "low", "high", "density")
+    answer: dict[str, Any]
+    if result.estimate is not None:
+        answer = {"estimate": result.estimate.to_dict(), "event": str(result._event)}
+    else:
+        bins = result.histogram
+        names = ("edges", "probability", "low", "high", "density")
+        arrays = {name: getattr(bins, name).tolist() for name in names}
+        answer = {
+            "histogram": {**arrays, "below": bins.below.to_dict(), "above": bins.above.to_dict()}
+        }
     return {
+        **answer,
         **{name: getattr(result, name) for name in ("calls", "budget", "seed", "method", "reason")},
         "warnings": list(result.warnings),
-        "histogram": {
-            **{name: getattr(histogram, name).tolist() for name in arrays},
-            "below": histogram.below.to_dict(),
-            "above": histogram.above.to_dict(),
-        },
         "diagnostics": result.diagnostics,
     }
 

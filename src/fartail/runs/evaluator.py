@@ -5,6 +5,7 @@ import numpy as np
 from fartail.arrays import Floats
 from fartail.errors import ModelError
 from fartail.inputs.space import Space
+from fartail.models.function import Function
 from fartail.models.model import Model
 from fartail.runs.progress import Progress
 
@@ -22,6 +23,9 @@ class Evaluator:
         self.progress = progress
         self.calls = 0
         self._run = model._bind(space)
+        self._cautions = model._cautions(space)
+        self._first: tuple[Floats, Floats] | None = None
+        self._takes_batches = isinstance(model, Function) and model.vectorized
         self._chunk = max(1, _MOST_VALUES_A_CALL // space.width)
 
     @property
@@ -37,9 +41,27 @@ class Evaluator:
             rows = self.space.values(points[done : done + self._next_size()])
             self.calls += len(rows)
             outputs[done : done + len(rows)] = self._checked(rows, self._run(rows))
+            self._first = self._first or (rows, outputs[: len(rows)].copy())
             done += len(rows)
             self.progress.ran(self.calls)
         return outputs
+
+    def review(self) -> list[str]:
+        """Warnings about the model. A run that a large budget has left over repeats one point
+        alone, which shows up a function that mixes the rows of a batch."""
+        if not (self._first and self._takes_batches and self.remaining and self.budget >= 1000):
+            return self._cautions
+        rows, outputs = self._first
+        self.calls += 1
+        again = self._run(rows[:1])[0]
+        if abs(again - outputs[0]) <= 1e-4 * np.ptp(outputs) + 1e-6 * abs(outputs[0]):
+            return self._cautions
+        return [
+            *self._cautions,
+            f"One point gave {outputs[0]:.6g} in a batch and {again:.6g} alone. Either the model is "
+            "noisy, or it mixes the rows of a batch, as np.max or np.linalg.norm do without an "
+            "axis, and then the answer is wrong. Use ft.Function(f, vectorized=False) to be sure.",
+        ]
 
     def _next_size(self) -> int:
         if self.calls:

@@ -15,10 +15,11 @@ from fartail.arrays import Floats, Mask
 
 class Proposal(NamedTuple):
     """`log_ratio` is log q(old | new) - log q(new | old), or None for a move that is reversible
-    with respect to the input law by construction."""
+    with respect to the input law by construction. `still` marks chains that did not move."""
 
     points: Floats
     log_ratio: Floats | None = None
+    still: Mask | None = None
 
 
 class Weight(Protocol):
@@ -38,34 +39,46 @@ class Chains:
     log_density: Floats
     log_weight: Floats
 
+    @classmethod
+    def at(cls, points: Floats, log_density: Floats) -> "Chains":
+        """Chains without a model."""
+        return cls(points.copy(), np.zeros(len(points)), log_density.copy(), np.zeros(len(points)))
+
+    def part(self, which: slice) -> "Chains":
+        """A view, which moves with the whole."""
+        return Chains(
+            self.points[which], self.outputs[which], self.log_density[which], self.log_weight[which]
+        )
+
 
 def advance(
     chains: Chains,
     proposal: Proposal,
     log_density: Callable[[Floats], Floats],
-    weight: Weight,
-    respond: Respond,
     rng: Generator,
-) -> Mask:
-    """One Metropolis-Hastings step, in place. Returns which chains moved.
+    weight: Weight | None = None,
+    respond: Respond | None = None,
+) -> tuple[Mask, int]:
+    """One Metropolis-Hastings step, in place. Returns which chains moved, and the runs made.
 
-    The uniform is drawn first, so a proposal that no output could save is never run.
+    The uniform is drawn first, so a proposal that no output could save is never run. Without a
+    `weight` the target is the input law itself.
     """
     density = log_density(proposal.points)
     needed = chains.log_weight - rng.standard_exponential(len(density))
     if proposal.log_ratio is not None:
         needed -= proposal.log_ratio + density - chains.log_density
-    accepted = np.zeros(len(density), dtype=bool)
-    hopeful = np.flatnonzero(needed < 0)
-    if not len(hopeful):
-        return accepted
-    outputs = respond(proposal.points[hopeful], needed[hopeful])
-    log_weight = weight(outputs)
-    passed = log_weight > needed[hopeful]
-    moved = hopeful[passed]
-    chains.points[moved] = proposal.points[moved]
-    chains.log_density[moved] = density[moved]
-    chains.outputs[moved] = outputs[passed]
-    chains.log_weight[moved] = log_weight[passed]
-    accepted[moved] = True
-    return accepted
+    moved = needed < 0
+    if proposal.still is not None:
+        moved &= ~proposal.still
+    runs = 0
+    if weight is not None and respond is not None and (runs := int(np.count_nonzero(moved))):
+        hopeful = slice(None) if runs == len(moved) else np.flatnonzero(moved)
+        outputs = respond(proposal.points[hopeful], needed[hopeful])
+        log_weight = weight(outputs)
+        moved[hopeful] = passed = log_weight > needed[hopeful]
+        chains.outputs[hopeful] = np.where(passed, outputs, chains.outputs[hopeful])
+        chains.log_weight[hopeful] = np.where(passed, log_weight, chains.log_weight[hopeful])
+    np.copyto(chains.points, proposal.points, where=moved[:, None])
+    np.copyto(chains.log_density, density, where=moved)
+    return moved, runs

@@ -1,9 +1,12 @@
 """Proposals. Each moves many chains at once and leaves acceptance to `chains.advance`."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.random import Generator
 
 from fartail.arrays import Floats
+from fartail.inputs.space import log_normal
 from fartail.sampling.chains import Proposal
 from fartail.sampling.mixture import Mixture
 
@@ -24,3 +27,82 @@ def slide(points: Floats, direction: Floats, rng: Generator) -> Proposal:
     """A symmetric step along one line, which can be long whatever the dimension."""
     steps = rng.standard_normal(len(points)) * np.exp(rng.uniform(-0.7, 1.2, len(points)))
     return Proposal(points + steps[:, None] * direction, np.zeros(len(points)))
+
+
+def directed_crank_nicolson(
+    points: Floats, size: float, direction: Floats, size_along: float, rng: Generator
+) -> Proposal:
+    """The same, with a size of its own along the unit vector `direction`."""
+    noise = rng.standard_normal(points.shape)
+    keep, keep_along = np.sqrt(1 - size**2), np.sqrt(1 - size_along**2)
+    extra = (keep_along - keep) * (points @ direction) + (size_along - size) * (noise @ direction)
+    noise *= size
+    noise += keep * points
+    noise += extra[:, None] * direction
+    return Proposal(noise)
+
+
+def against_normal(points: Floats, proposal: Proposal) -> Proposal:
+    """Gives a move that keeps the standard normal the ratio it needs for any other law."""
+    return Proposal(proposal.points, log_normal(points) - log_normal(proposal.points))
+
+
+def student_crank_nicolson(points: Floats, size: Floats | float, rng: Generator) -> Proposal:
+    """Keeps a Student t law, so that steps grow with the distance from the origin (Kamatani 2018).
+    Moves that keep a normal law seldom enter, and seldom leave, a heavier tail."""
+    freedom, dimension = 4.0, points.shape[1]
+    before = freedom - 2 * log_normal(points)
+    spread = np.sqrt(before / rng.chisquare(freedom + dimension, len(points)))[:, None]
+    moved = spread * crank_nicolson(points / spread, size, rng).points
+    after = freedom - 2 * log_normal(moved)
+    return Proposal(moved, (freedom + dimension) / 2 * np.log(after / before))
+
+
+def random_walk(points: Floats, size: Floats, rng: Generator) -> Proposal:
+    return Proposal(points + size * rng.standard_normal(points.shape), np.zeros(len(points)))
+
+
+def stretch(points: Floats, partners: Floats, rng: Generator) -> Proposal:
+    """Move along the line through a random partner (Goodman & Weare 2010, with a = 2)."""
+    count, dimension = points.shape
+    uniform = rng.random((2, count))
+    z = 0.5 * (uniform[0] + 1) ** 2
+    anchors = partners.take((uniform[1] * len(partners)).astype(np.intp), axis=0)
+    return Proposal(anchors + z[:, None] * (points - anchors), (dimension - 1) * np.log(z))
+
+
+def difference(points: Floats, partners: Floats, size: float, rng: Generator) -> Proposal:
+    """Add a multiple of the difference of two partners (ter Braak 2006).
+
+    The multiple varies widely, to suit bends; one in ten is 1, which hops between modes.
+    """
+    count = len(points)
+    first, second = rng.integers(len(partners), size=(2, count))
+    multiple = np.where(rng.random(count) < 0.1, 1.0, size * np.exp(rng.standard_normal(count)))
+    return Proposal(
+        points + multiple[:, None] * (partners[first] - partners[second]), np.zeros(count)
+    )
+
+
+def componentwise_normal(points: Floats, rng: Generator) -> Proposal:
+    """A Metropolis step in every coordinate of a standard normal (Au & Beck 2001)."""
+    trial = points + rng.standard_normal(points.shape)
+    taken = trial**2 - points**2 < 2 * rng.standard_exponential(points.shape)
+    return Proposal(np.where(taken, trial, points), still=~taken.any(axis=1))
+
+
+def componentwise(
+    points: Floats, size: Floats, log_density: Callable[[Floats], Floats], rng: Generator
+) -> Proposal:
+    """The same for a joint density. A random order of coordinates makes the sweep reversible."""
+    state, height = points.copy(), log_density(points)
+    for axis in rng.permutation(points.shape[1]):
+        before = state[:, axis].copy()
+        state[:, axis] += size[axis] * rng.standard_normal(len(state))
+        trial = log_density(state)
+        taken = height - trial < rng.standard_exponential(len(state))
+        state[:, axis], height = (
+            np.where(taken, state[:, axis], before),
+            np.where(taken, trial, height),
+        )
+    return Proposal(state, still=(state == points).all(axis=1))

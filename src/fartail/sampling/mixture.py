@@ -1,7 +1,7 @@
 """Gaussian mixtures in standard normal space that stay usable at high dimension."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,13 @@ class Mixture:
     axes: Floats
     scales: Floats
     rest: Floats
+
+    @classmethod
+    def at(cls, means: Floats) -> "Mixture":
+        """Unit normals in equal shares."""
+        return replace(
+            cls.centred(means.shape[1], [1.0] * len(means)), means=np.ascontiguousarray(means)
+        )
 
     @classmethod
     def centred(cls, dimension: int, spreads: list[float]) -> "Mixture":
@@ -55,9 +62,21 @@ class Mixture:
             np.concatenate([part.rest for _, part in parts]),
         )
 
+    def widened(self, factor: float) -> "Mixture":
+        return replace(self, scales=factor * self.scales, rest=factor * self.rest)
+
+    def with_tails(self) -> "Mixture":
+        """Widened a little, with much wider copies for what the sample did not show."""
+        unit = 1 / np.sqrt(self.means.shape[1])
+        layers = ((0.6, 0.2), (0.25, 1.5), (0.15, 5.0))
+        return Mixture.blend([(share, self.widened(1 + k * unit)) for share, k in layers])
+
     def draw(self, count: int, rng: Generator) -> Floats:
-        which = self._limits.searchsorted(rng.random(count))
+        which = self.pick(rng.random(count))
         return self.place(which, rng.standard_normal((count, self.means.shape[1])))
+
+    def pick(self, uniform: Floats) -> Ints:
+        return self._limits.searchsorted(uniform)
 
     def place(self, which: Ints, noise: Floats) -> Floats:
         """Map standard normal `noise` through the components `which`."""
@@ -161,6 +180,18 @@ def _log_sum(parts: Floats, out: Floats) -> None:
         out[n] = top + math.log(total)
 
 
+def nearest_of_random(
+    points: Floats, count: int, rng: Generator, weights: Floats | None = None
+) -> Ints:
+    """Labels to start a fit from: the nearest of `count` points, picked apart as in k-means++."""
+    distances = np.ones((1, len(points)))
+    for picked in range(count):
+        chance = (distances.min(axis=0) + 1e-300) * (1.0 if weights is None else weights)
+        centre = points[rng.choice(len(points), p=chance / chance.sum())]
+        distances = np.vstack([distances[:picked], ((points - centre) ** 2).sum(axis=1)])
+    return np.asarray(distances.argmin(axis=0))
+
+
 def fit_mixture(
     points: Floats, weights: Floats, labels: Ints, *, worth: float = 1.0, rounds: int = 8
 ) -> Mixture:
@@ -173,14 +204,16 @@ def fit_mixture(
     for _ in range(rounds):
         totals = members.sum(axis=1)
         kept = np.flatnonzero(totals > 1e-3 * totals.sum())
-        mixture = Mixture.blend([(totals[k], _component(points, members[k], worth)) for k in kept])
+        mixture = Mixture.blend(
+            [(totals[k], fit_component(points, members[k], worth)) for k in kept]
+        )
         parts = mixture.log_parts(points)
         members = np.exp(np.maximum(parts - parts.max(axis=0), -60))
         members *= weights / members.sum(axis=0)
     return mixture
 
 
-def _component(points: Floats, weights: Floats, worth: float) -> Mixture:
+def fit_component(points: Floats, weights: Floats, worth: float) -> Mixture:
     dimension = points.shape[1]
     used = weights > 1e-4 * weights.max()
     points, weights = points[used], weights[used] / weights[used].sum()
@@ -188,9 +221,13 @@ def _component(points: Floats, weights: Floats, worth: float) -> Mixture:
     mean = weights @ points
     centred = (points - mean) * np.sqrt(weights)[:, None]
     variances, vectors = np.linalg.eigh(centred.T @ centred)
-    # With few points the standard normal's own spread takes over.
+    # With few points a round shape takes over, and with hardly any, a size of its own.
     trust = count**2 / (count**2 + 4)
-    variances = trust * np.maximum(variances, 0) + (1 - trust) * min(1, variances[-1] + 0.1) + 1e-12
+    variances = (
+        trust * np.maximum(variances, 0)
+        + (1 - trust) * min(1, variances[-1] + 0.1 * (count < 6))
+        + 1e-12
+    )
 
     # Sampling noise alone spreads the eigenvalues over the Marchenko-Pastur band.
     band = np.sqrt(dimension / count)

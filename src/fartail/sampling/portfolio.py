@@ -1,12 +1,13 @@
-"""A set of moves in standard normal space that tunes how often each is used."""
+"""A set of moves, for standard normal or whitened coordinates, that tunes how often each is used."""
 
 import numpy as np
 from numpy.random import Generator
 
 from fartail.arrays import Floats
+from fartail.inputs.space import Space
+from fartail.sampling import kernels
 from fartail.sampling.chains import Proposal
-from fartail.sampling.kernels import crank_nicolson, independent, slide
-from fartail.sampling.mixture import Mixture, fit_mixture
+from fartail.sampling.mixture import Mixture, fit_mixture, nearest_of_random
 
 _SIZES = np.concatenate([[1.0, 0.7], 0.4 ** np.arange(1, 22)])
 _JUMP, _SLIDE = len(_SIZES), len(_SIZES) + 1
@@ -22,26 +23,37 @@ class Portfolio:
     the caller gives. Shares change only in `tune`, so chains are Markovian between its calls.
     """
 
-    def __init__(self, dimension: int) -> None:
-        self._dimension = dimension
+    def __init__(self, space: Space) -> None:
+        self._dimension = dimension = space.dimension
+        self._standard = space.standard
         self._size_shares = np.where(np.arange(_JUMP) < 4, 0.25, 0.0)
         self._jump_share = 0.3 * (dimension <= _MOST_JUMP_DIMENSION)
         self._slide_share = 0.2
+        self._outposts = np.empty((0, dimension))
         self._gradient = np.zeros(dimension)
         self._tried = np.zeros((_SLIDE + 1) * _BANDS)
         self._travelled = np.zeros((_SLIDE + 1) * _BANDS)
+
+    def add_outposts(self, centres: Floats) -> None:
+        """Points to keep proposing around, whether or not any chain has been there."""
+        self._outposts = np.concatenate([self._outposts, centres])
 
     def propose(self, points: Floats, rng: Generator) -> Proposal:
         choice = rng.random()
         if choice < self._jump_share:
             self._moves = np.full(len(points), _JUMP)
-            return independent(points, self._mixture, rng)
+            return kernels.independent(points, self._mixture, rng)
         if choice < self._jump_share + self._slide_share:
             self._moves = np.full(len(points), _SLIDE)
-            return slide(points, self._direction, rng)
+            return kernels.slide(points, self._direction, rng)
         self._moves = np.cumsum(self._size_shares[:-1]).searchsorted(rng.random(len(points)))
         sizes = _SIZES[self._moves, None]
-        proposal = crank_nicolson(points, sizes, rng)
+        if self._standard:
+            proposal = kernels.crank_nicolson(points, sizes, rng)
+        elif rng.random() < 0.5:
+            proposal = kernels.against_normal(points, kernels.crank_nicolson(points, sizes, rng))
+        else:
+            proposal = kernels.student_crank_nicolson(points, sizes, rng)
         self._steps = (proposal.points - points) / sizes
         return proposal
 
@@ -74,17 +86,17 @@ class Portfolio:
         count = int(np.clip(len(picked) / (12 * self._dimension + 20), 1, 14))
         # Clusters start apart in position too: at high dimension, levels differ only in radius.
         features = np.column_stack([points, 4 * np.sqrt(self._dimension) * position])
-        centres = features[rng.choice(len(features), count, replace=False)]
-        labels = np.argmin((centres**2).sum(axis=1) - 2 * features @ centres.T, axis=1)
+        labels = nearest_of_random(features, count, rng)
         fitted = fit_mixture(points, repeats.astype(float), labels, worth=0.5, rounds=6)
-        wider = 1 + 0.25 / np.sqrt(self._dimension)
-        fitted = Mixture(
-            fitted.shares, fitted.means, fitted.axes, wider * fitted.scales, wider * fitted.rest
-        )
+        if not self._standard:
+            return fitted.with_tails()
+        fitted = fitted.widened(1 + 0.25 / np.sqrt(self._dimension))
         # The wide part keeps looking for regions that no chain has seen.
         reach = max(np.quantile((points**2).sum(axis=1), 0.98) / self._dimension, 1.0)
         wide = Mixture.centred(self._dimension, [np.sqrt(reach / 2 + 0.5), np.sqrt(reach)])
-        return Mixture.blend([(0.85, fitted), (0.15, wide)])
+        if not len(self._outposts):
+            return Mixture.blend([(0.85, fitted), (0.15, wide)])
+        return Mixture.blend([(0.76, fitted), (0.1, wide), (0.14, Mixture.at(self._outposts))])
 
     def _reshare(self) -> None:
         """Minimise the time to diffuse through all bands, the sum of 1 / speed."""

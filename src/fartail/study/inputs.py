@@ -1,20 +1,34 @@
-"""The [inputs] and [correlation] sections."""
+"""The [inputs], [correlation] and [density] sections."""
 
+from pathlib import Path
 from typing import Any
 
 from fartail.errors import InputError
+from fartail.inputs.density import Density
 from fartail.inputs.families import FAMILIES, Truncated
 from fartail.inputs.fields import RandomField
 from fartail.inputs.joint import Inputs
 from fartail.inputs.marginal import as_marginal
+from fartail.study.models import load_function
 from fartail.study.places import at, construct
-from fartail.study.schema import Correlation
+from fartail.study.schema import Correlation, StudyFile
 from fartail.validation import number, one_of, suggest
 
 
-def read_inputs(table: dict[str, Any], correlation: Correlation | None) -> Inputs:
+def read_inputs(file: StudyFile, folder: Path) -> Inputs | Density:
+    correlation = file.correlation
+    if file.density is not None:
+        if file.inputs is not None or correlation is not None:
+            raise InputError(
+                "[density] takes the place of [inputs] and [correlation]. Remove them."
+            )
+        with at("density"):
+            settings = file.density.model_dump(exclude_none=True)
+            return Density(load_function(settings.pop("python"), folder), **settings)
+    if file.inputs is None:
+        raise InputError("The [inputs] section is missing. Add it.")
     variables = {}
-    for name, entry in table.items():
+    for name, entry in file.inputs.items():
         with at(f"inputs.{name}"):
             variables[name] = _variable(entry)
     if correlation is None:

@@ -19,14 +19,14 @@ def read_model(section: ModelSection, folder: Path) -> Model:
         raise InputError("model: Give one of expression and python.")
     if section.python is not None:
         with at("model.python"):
-            return Function(_load(section.python, folder), section.vectorized is not False)
+            return Function(load_function(section.python, folder), section.vectorized is not False)
     if section.vectorized is not None:
         raise InputError("model: vectorized applies only to a python model. Remove it.")
     with at("model.expression"):
         return Expression(section.expression or "")
 
 
-def _load(reference: str, folder: Path) -> Any:
+def load_function(reference: str, folder: Path) -> Any:
     file, _, name = reference.rpartition(":")
     path = (folder / file.replace("\\", "/")).resolve()
     spec = importlib.util.spec_from_file_location(f"_fartail_model_{path.stem}", path)

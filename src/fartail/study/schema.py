@@ -9,7 +9,7 @@ from fartail.validation import suggest
 
 
 class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
 
 
 class Correlation(_Section):
@@ -31,6 +31,8 @@ class Bins(_Section):
 
 
 class QuestionSection(_Section):
+    below: float | None = None
+    above: float | None = None
     edges: list[float] | None = None
     bins: Bins | None = None
     tail: float | None = None
@@ -42,8 +44,16 @@ class Run(_Section):
     method: Any = None
 
 
+class DensitySection(_Section):
+    python: str
+    start: list[Any]
+    names: list[str] | None = None
+    effort: float | None = None
+
+
 class StudyFile(_Section):
-    inputs: dict[str, Any]
+    inputs: dict[str, Any] | None = None
+    density: DensitySection | None = None
     correlation: Correlation | None = None
     model: ModelSection
     question: QuestionSection = QuestionSection()

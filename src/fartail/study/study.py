@@ -11,11 +11,14 @@ import numpy as np
 from fartail import questions
 from fartail.errors import InputError
 from fartail.files import read_text
+from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
+from fartail.methods.importance.method import ImportanceSampling
 from fartail.methods.method import Method
 from fartail.methods.monte_carlo import MonteCarlo
 from fartail.methods.multicanonical.method import Multicanonical
 from fartail.methods.multicanonical.refinement import LocalGP
+from fartail.methods.subset.method import Subset
 from fartail.models.model import Model
 from fartail.results.result import Result
 from fartail.study import schema
@@ -25,14 +28,20 @@ from fartail.study.places import at, construct
 from fartail.validation import one_of
 
 MOST_BYTES = 1_000_000
-_METHODS: dict[str, Any] = {"monte_carlo": MonteCarlo, "multicanonical": Multicanonical}
+_METHODS: dict[str, Any] = {
+    "monte_carlo": MonteCarlo,
+    "multicanonical": Multicanonical,
+    "subset": Subset,
+    "importance_sampling": ImportanceSampling,
+}
+_LIMITS = {"below", "above"}
 _SURROGATES: dict[str, Any] = {"local_gp": LocalGP}
 
 
 @dataclass(frozen=True)
 class Study:
     path: Path
-    inputs: Inputs
+    inputs: Inputs | Density
     model: Model
     question: dict[str, Any]
     method: Method | None
@@ -45,11 +54,14 @@ class Study:
 
     def run(self, *, progress: bool) -> Result:
         self._require_writable()
+        ask: Any = (
+            questions.probability if self.question.keys() & _LIMITS else questions.distribution
+        )
         with at(self.path):
-            result = questions.distribution(
+            result: Result = ask(
                 self.model,
                 self.inputs,
-                budget=self.settings.budget,  # type: ignore[arg-type]
+                budget=self.settings.budget,
                 method=self.method,
                 seed=self.settings.seed,
                 progress=progress,
@@ -74,7 +86,7 @@ class Study:
 def read_study(path: Path) -> Study:
     with at(path):
         file = schema.validate(_parse(read_text(path, MOST_BYTES)))
-        inputs = read_inputs(file.inputs, file.correlation)
+        inputs = read_inputs(file, path.parent)
         with at("question"):
             question = _question(file.question)
         with at("run.method"):
@@ -100,7 +112,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _question(section: schema.QuestionSection) -> dict[str, Any]:
     given = section.model_dump(exclude_none=True)
-    if len(given) > 1:
+    if len(given) > 1 and given.keys() != _LIMITS:
         raise InputError(f"Give only one of {' and '.join(given)}.")
     if bins := section.bins:
         if bins.lower >= bins.upper:

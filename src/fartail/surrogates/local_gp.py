@@ -36,6 +36,8 @@ class LocalSurrogate:
         self._powers = (1, 2) if power is None else (power,)
         self._adapt, self._threads, self._rng = adapt, threads, rng
         self._learned: Floats = np.eye(points.shape[1])
+        # Fits square the outputs, so they work in a unit that cannot overflow; 2^k scales exactly.
+        self._unit = 2.0 ** np.frexp(np.ptp(outputs))[1]
         self._keep(points, outputs)
         self._rebuild()
 
@@ -52,10 +54,11 @@ class LocalSurrogate:
             del self._patches  # its memory is needed for the trials
             self._rebuild()
         else:
-            self._patches.add(points, outputs)
+            self._patches.add(points, outputs / self._unit)
 
     def predict(self, points: Floats, *, deviation: bool = True) -> tuple[Floats, Floats]:
-        return self._patches.predict(points, deviation=deviation)
+        mean, spread = self._patches.predict(points, deviation=deviation)
+        return mean * self._unit, spread * self._unit
 
     def _keep(self, points: Floats, outputs: Floats) -> tuple[Floats, Floats]:
         """Store and return the new points. Repeats would crowd out a patch's other neighbours."""
@@ -70,6 +73,7 @@ class LocalSurrogate:
 
     def _rebuild(self) -> None:
         points, outputs = self.data()
+        outputs /= self._unit
         # At these sizes BLAS threads cost more than they gain.
         with _blas().limit(limits=1):
             kernel = self._choose(points, outputs)

@@ -1,5 +1,6 @@
 """Signs that the chains have not settled or not mixed."""
 
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -34,9 +35,19 @@ def settled(iterations: list[Iteration], cuts: Floats) -> tuple[Pool, list[str]]
     noise = np.sqrt(np.maximum(jackknife_variance(drift), jackknife_variance(odds[0]) / 9))
     if not (np.abs(drift[0]) > _DRIFT_LIMIT * noise).any():
         return pool, []
+    # Where the drift will end is unknown, so the intervals take in twice what was seen of it.
+    points = np.concatenate([[-np.inf], knots, [np.inf]])
+    before, after = (
+        part.law._split(points[:-1], points[1:])[0][0] + 1e-300 for part in (pool, late)
+    )
+    change = np.log(after / before).clip(-3, 3)[knots.searchsorted(late.law.centre)]
+    groups = len(late.law.mass) - 1
+    signs = np.append(0, (-1.0) ** np.arange(groups))[:, None]
+    mass = late.law.mass * np.exp(signs * change / np.sqrt(groups - 1))
+    late.law = replace(late.law, mass=mass / mass.sum(axis=1, keepdims=True))
     return late, [
         "The estimate was still changing during the run, as when chains find a region late, so "
-        "only the later iterations are used. Run again with more samples to confirm it."
+        "only the later iterations are used, with wider intervals. Run again with more samples to confirm it."
     ]
 
 

@@ -72,7 +72,9 @@ def build_ladder(law: Law, counts: Floats, question: Question, *, exploring: boo
 
     A bin with too few samples, or none, joins its neighbour's cell and so takes its weight.
     """
-    bins = bin_cuts(question.edges_for(law))
+    bins = question.cuts
+    if bins is None:
+        bins = bin_cuts(question.edges_for(law))
     sides = [_rungs(law, counts, question, upper) for upper in (False, True)]
     reaching = (sides[0][1], sides[1][1])
     knots = np.unique(np.concatenate([sides[0][0], sides[1][0]]))
@@ -114,9 +116,8 @@ def _rungs(law: Law, counts: Floats, question: Question, upper: bool) -> tuple[F
 
 def _depth(law: Law, question: Question, upper: bool, known: float) -> float:
     """The tail probability that the ladder must reach on one side."""
-    if question.edges is None:
+    if (cuts := question.cuts) is None:
         return question.tail / 2
-    cuts = bin_cuts(question.edges)
     inner = cuts[-2] if upper else cuts[1]
     beyond = law.mass[0, law.centre > inner if upper else law.centre <= inner].sum()
     if beyond > 0:

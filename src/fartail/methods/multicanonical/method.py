@@ -14,7 +14,6 @@ from fartail.methods.multicanonical.ladder import Ladder, build_ladder
 from fartail.methods.multicanonical.pool import Iteration, Pool
 from fartail.methods.multicanonical.refinement import TRAINING, LocalGP, Refiner
 from fartail.methods.multicanonical.sampler import Sampler, TrueModel
-from fartail.results.histogram import bin_cuts
 from fartail.runs.evaluator import Evaluator
 from fartail.surrogates.threads import Threads
 from fartail.validation import whole
@@ -50,31 +49,47 @@ class Multicanonical(Method):
                 "ft.Multicanonical(surrogate=ft.LocalGP())."
             )
 
+    def _draws(self, budget: int) -> tuple[str, int]:
+        return "adaptive", (
+            self.samples or (_SURROGATE_SAMPLES if self.surrogate else budget)
+        ) // 50
+
     def _run(self, question: Question, evaluator: Evaluator, rng: Generator) -> Outcome:
         if self.surrogate is None:
             sampler = Sampler(
                 self.samples or evaluator.budget, TrueModel(evaluator), evaluator, rng
             )
-            return _conclude(question, sampler, _sample(question, sampler), evaluator.space)
+            return _conclude(
+                question,
+                sampler,
+                _sample(question, sampler, fill=not self.samples),
+                evaluator.space,
+            )
         with closing(Threads()) as threads:
-            refiner = Refiner(self.surrogate, evaluator, threads, rng)
+            refiner = Refiner(self.surrogate, evaluator, question.reach, threads, rng)
             sampler = Sampler(self.samples or _SURROGATE_SAMPLES, refiner, evaluator, rng)
             iterations = _sample(question, sampler, refiner)
-            return refiner.account(_conclude(question, sampler, iterations, evaluator.space))
+            return refiner.account(
+                _conclude(question, sampler, iterations, evaluator.space), question
+            )
 
 
 def _sample(
-    question: Question, sampler: Sampler, refiner: Refiner | None = None
+    question: Question, sampler: Sampler, refiner: Refiner | None = None, *, fill: bool = False
 ) -> list[Iteration]:
-    """Short iterations until the ladder reaches both ends, then ever longer ones."""
+    """Short iterations until the ladder reaches both ends, then ever longer ones.
+
+    With `fill`, the run goes on until the budget is spent.
+    """
     total = sampler.total_steps
     steps = short = max(total // 60, 12)
-    bins = np.empty(0) if question.edges is None else bin_cuts(question.edges)
+    bins = np.empty(0) if question.cuts is None else question.cuts
     iterations = [sampler.direct(Ladder.flat(bins), short)]
     if refiner is None:
         require_variation(np.concatenate(iterations[0].outputs))
+    sampler.scout(question.reach, iterations[0].ladder)
     untrained = 0
-    while left := total - sampler.steps:
+    while left := (total := sampler.total_steps) - sampler.steps:
         done = sampler.steps / total
         pool = Pool(iterations[-2:] if untrained else iterations)
         ladder = build_ladder(pool.law, pool.counts, question, exploring=done < 0.5)
@@ -83,11 +98,15 @@ def _sample(
         else:
             training = refiner is not None and done < TRAINING
             steps = min(2 * steps, 2 * short if training else max(short, total // 4))
-            if len(iterations) > 1 and iterations[-1].ladder.serves_for(ladder, pool.law):
+            if len(iterations) > 1 and (
+                left < 4 * short or iterations[-1].ladder.serves_for(ladder, pool.law)
+            ):
                 ladder = iterations[-1].ladder
         iterations.append(sampler.iterate(ladder, left if left < 1.5 * steps else steps, pool))
-        # Iterations that trained a surrogate on too few runs only guide the next ones.
-        if refiner is not None and refiner.rationed_at is not None:
+        if fill:
+            sampler.spend_savings()
+        # Iterations under a surrogate that was still being trained only guide the next ones.
+        if refiner is not None:
             if done < TRAINING:
                 untrained = len(iterations)
             else:
@@ -100,7 +119,7 @@ def _conclude(
 ) -> Outcome:
     mixed, memory, warnings = well_mixed(iterations, sampler.chains)
     edges = question.edges_for(Pool(mixed).law)
-    pool, drift = settled(mixed, bin_cuts(edges))
+    pool, drift = settled(mixed, question.cuts_for(edges))
     kept, weights = pool.kept()
     some = slice(None, None, 1 + len(weights) // (2 * most_kept(space.width)))
     kept, weights = kept.select(some), weights[some]
@@ -117,7 +136,7 @@ def _conclude(
         edges,
         kept.points,
         kept.outputs,
-        weights / weights.sum(),
+        weights,
         kept.predicted,
         warnings + drift,
         diagnostics,

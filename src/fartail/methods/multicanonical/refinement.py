@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 from scipy import special
+from scipy.spatial.distance import cdist
 
 from fartail.arrays import Floats, Ints, Mask
 from fartail.errors import InputError
-from fartail.methods.method import Outcome, require_variation
+from fartail.inputs.space import Space
+from fartail.methods.method import Outcome, Question, require_variation
 from fartail.methods.multicanonical.ladder import Ladder
 from fartail.results.histogram import bin_cuts
 from fartail.runs.evaluator import Evaluator
@@ -85,6 +87,33 @@ def misassignment(mean: Floats, deviation: Floats, limits: Floats) -> Floats:
     return np.asarray(special.ndtr(under) + special.ndtr(over))
 
 
+def _first_design(space: Space, size: int, rng: Generator) -> Floats:
+    """A Latin hypercube, wider than the inputs because the tails are what is wanted."""
+    if not space.standard:  # a density's support is known only through its draws
+        return space.draw(size, rng)
+    strata = rng.permuted(np.tile(np.arange(size), (space.dimension, 1)), axis=1).T
+    return np.asarray(1.3 * special.ndtri((strata + rng.uniform(0.05, 0.95, strata.shape)) / size))
+
+
+def _far_design(dimension: int, size: int, reach: float, rng: Generator) -> Floats:
+    """Points far out, on the axes and then spread among them. A surrogate that fits the bulk
+    exactly would never doubt itself there."""
+    chosen = (
+        np.concatenate([np.eye(dimension), -np.eye(dimension)])[:size]
+        if size >= 2 * dimension
+        else np.empty((0, dimension))
+    )
+    options = rng.standard_normal((20 * size, dimension))
+    options *= rng.uniform(0.65, 1, (len(options), 1)) / np.linalg.norm(
+        options, axis=1, keepdims=True
+    )
+    gaps = cdist(options, chosen).min(axis=1, initial=np.inf)
+    while len(chosen) < size:
+        chosen = np.vstack([chosen, options[gaps.argmax()]])
+        gaps = np.minimum(gaps, np.linalg.norm(options - chosen[-1], axis=1))
+    return np.asarray(reach * chosen)
+
+
 class Refiner:
     """A source of outputs that spends true runs where the surrogate is in doubt.
 
@@ -95,20 +124,29 @@ class Refiner:
     steps_per_chain = 3.5
 
     def __init__(
-        self, settings: LocalGP, evaluator: Evaluator, threads: Threads, rng: Generator
+        self,
+        settings: LocalGP,
+        evaluator: Evaluator,
+        reach: float,
+        threads: Threads,
+        rng: Generator,
     ) -> None:
         self._settings, self._evaluator, self._rng = settings, evaluator, rng
         dimension = evaluator.space.dimension
         n = neighbour_count(dimension)
         self._initial = settings.initial or max(n, min(max(2 * n, 30), evaluator.budget // 3))
-        strata = rng.permuted(np.tile(np.arange(self._initial), (dimension, 1)), axis=1).T
-        # A Latin hypercube, wider than the inputs because the tails are what is wanted.
-        points = 1.3 * special.ndtri(
-            (strata + rng.uniform(0.05, 0.95, strata.shape)) / self._initial
-        )
+        points = _first_design(evaluator.space, self._initial, rng)
         outputs = evaluator(points)
         require_variation(outputs)
-        self.first_bins: Floats = np.linspace(outputs.min(), outputs.max(), 21)
+        self._first_bins: Floats = np.linspace(outputs.min(), outputs.max(), 21)
+        if settings.adapt and evaluator.space.standard:
+            spare = min((evaluator.budget - self._initial) // 5, 24 * dimension)
+            far = _far_design(dimension, spare, reach, rng)
+            points, outputs = (
+                np.concatenate([points, far]),
+                np.concatenate([outputs, evaluator(far)]),
+            )
+            self._initial = len(points)
         self._surrogate = LocalSurrogate(
             points, outputs, power=settings.p, adapt=settings.adapt, threads=threads, rng=rng
         )
@@ -148,7 +186,7 @@ class Refiner:
     def predicted(self, outputs: Floats) -> Mask:
         return ~np.isin(outputs, self._surrogate.data()[1])
 
-    def account(self, outcome: Outcome) -> Outcome:
+    def account(self, outcome: Outcome, question: Question) -> Outcome:
         """Put the surrogate's error into the intervals and warnings, and list every true run."""
         law = outcome.law
         picks = np.argsort(outcome.outputs)[:: 1 + len(outcome.outputs) // 3000]
@@ -161,7 +199,8 @@ class Refiner:
         by_cell = np.interp(
             law.centre, [outputs[b].mean() for b in bands], [error[b].mean() for b in bands]
         )
-        limits = np.concatenate([[-np.inf], bin_cuts(outcome.edges), [np.inf]])
+        cuts = bin_cuts(outcome.edges) if question.cuts is None else question.cuts
+        limits = np.union1d(cuts, [-np.inf, np.inf])
         misplaced = float(np.nanmean(misassignment(mean, deviation, limits)))
 
         warnings = []
@@ -221,10 +260,11 @@ class Refiner:
 
     def _use_bins(self, ladder: Ladder) -> None:
         if ladder is not self._ladder:
-            bins = ladder.bins if len(ladder.bins) > 1 else self.first_bins
+            bins = ladder.bins[np.isfinite(ladder.bins)] if len(ladder.bins) else self._first_bins
             self._ladder = ladder
             self._limits = np.concatenate([[-np.inf], bins, [np.inf]])
-            self._widths = np.pad(np.diff(bins), 1, mode="edge")
+            widths = np.diff(bins if len(bins) > 1 else self._first_bins)
+            self._widths = np.pad(np.maximum(widths, 1e-300), 1, mode="edge")
 
     def _width(self, outputs: Floats) -> Floats:
         bins: Ints = self._limits[1:-1].searchsorted(outputs)

@@ -6,14 +6,15 @@ import numpy as np
 from numpy.random import Generator
 
 from fartail.arrays import Floats, Mask
+from fartail.inputs.space import GROUPS
 from fartail.methods.method import most_kept
 from fartail.methods.multicanonical.ladder import Ladder
 from fartail.methods.multicanonical.pool import Iteration, Kept, Pool
 from fartail.runs.evaluator import Evaluator
 from fartail.sampling.chains import Chains, advance
 from fartail.sampling.portfolio import Portfolio
+from fartail.sampling.scouts import other_regions
 
-_GROUPS = 32
 _STEPS_BETWEEN_REFRESHES = 16
 
 
@@ -53,15 +54,18 @@ class Sampler:
 
     def __init__(self, samples: int, source: Source, evaluator: Evaluator, rng: Generator) -> None:
         wanted = np.sqrt(samples) / source.steps_per_chain
-        self.groups = _GROUPS if wanted >= _GROUPS else _GROUPS // 2
+        self.groups = GROUPS if wanted >= GROUPS else GROUPS // 2
         self.chains = self.groups * int(np.clip(round(wanted / self.groups), 1, 16))
-        self.total_steps = samples // self.chains
+        scouting = evaluator.space.standard and samples >= 5000
+        self._scout_runs = min(samples // 25, 3000) * scouting
+        self.total_steps = (samples - self._scout_runs) // self.chains
+        self._most_steps = 3 * self.total_steps
         self.steps = 0
         self.iterations = 0
         self.accepted = 0
         self._source, self._evaluator, self._rng = source, evaluator, rng
         self._space = evaluator.space
-        self._moves = Portfolio(self._space.dimension)
+        self._moves = Portfolio(self._space)
         self._kept_steps = max(4, most_kept(self._space.dimension) // self.chains // 10)
 
     def direct(self, ladder: Ladder, steps: int) -> Iteration:
@@ -69,12 +73,40 @@ class Sampler:
         outputs = np.empty((steps, self.chains))
         kept = np.empty((min(steps, 3 * self._kept_steps), self.chains, self._space.dimension))
         for step in range(steps):
-            points = self._rng.standard_normal(kept.shape[1:])
+            points = self._space.draw(self.chains, self._rng)
             outputs[step] = self._respond(points, np.full(self.chains, -np.inf), ladder)
             if step < len(kept):
                 kept[step] = points
             self._count_step()
         return self._iteration(ladder, outputs, kept, outputs[: len(kept)])
+
+    def spend_savings(self) -> None:
+        """Lengthen the run by the runs that early rejections have saved."""
+        affordable = self.steps + self._evaluator.remaining // self.chains
+        if affordable > 1.02 * self.total_steps:
+            self.total_steps = min(affordable, self._most_steps)
+
+    def scout(self, reach: float, ladder: Ladder) -> None:
+        """Give the moves a way into every region that a wide draw finds at either extreme."""
+        if not self._scout_runs:
+            return
+
+        def respond(points: Floats) -> Floats:
+            return self._respond(points, np.full(len(points), -np.inf), ladder)
+
+        shape = (self._scout_runs // 2, self._space.dimension)
+        points = np.clip(reach / 2 * self._rng.standard_normal(shape), -reach, reach)
+        outputs = respond(points)
+        for sign in (-1, 1):
+            level = np.quantile(sign * outputs, 0.95)
+            self._moves.add_outposts(
+                other_regions(
+                    points[sign * outputs > level],
+                    points[:0],
+                    lambda u, sign=sign, level=level: sign * respond(u) - level,  # type: ignore[misc]
+                    self._scout_runs // 4,
+                )
+            )
 
     def iterate(self, ladder: Ladder, steps: int, pool: Pool) -> Iteration:
         chains = self._prepare(ladder, pool)
@@ -91,10 +123,10 @@ class Sampler:
                 chains,
                 self._moves.propose(chains.points, self._rng),
                 self._space.log_density,
+                self._rng,
                 ladder,
                 lambda points, needed: self._respond(points, needed, ladder),
-                self._rng,
-            ).sum()
+            )[0].sum()
             before, position = position, ladder.position[ladder.cell(chains.outputs)]
             self._moves.score(before, position)
             outputs[step] = chains.outputs

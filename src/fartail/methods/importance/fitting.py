@@ -1,0 +1,123 @@
+"""Fits the importance mixture to a weighted sample of failures."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+from scipy import optimize
+
+from fartail.arrays import Floats, Ints
+from fartail.sampling.mixture import Mixture, fit_component, fit_mixture, nearest_of_random
+from fartail.sampling.regions import trend
+
+_MOST_COMPONENTS = 12
+# Up to here a sample's mean and covariance can be taken nearly as they come.
+_LOW_DIMENSION = 4
+
+
+def effective_size(weights: Floats) -> float:
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def tempered(log_weights: Floats, least: float) -> Floats:
+    """The weights, flattened just enough to be worth `least` equal ones."""
+    shifted = log_weights - log_weights.max()
+    least = min(least, 0.9 * len(shifted))
+
+    def surplus(power: float) -> float:
+        return effective_size(np.exp(power * shifted)) - least
+
+    return np.exp(shifted * (1.0 if surplus(1) >= 0 else optimize.brentq(surplus, 0, 1, xtol=1e-3)))
+
+
+def fit_failures(
+    points: Floats,
+    weights: Floats,
+    worth: float,
+    runs: tuple[Floats, Floats],
+    rng: Generator,
+    earlier: Mixture | None = None,
+) -> Mixture:
+    """One component for each region or bend, as many as Akaike's criterion allows.
+
+    `runs` are all points tried so far and their scores.
+    """
+    size = worth * effective_size(weights)
+    dimension = points.shape[1]
+
+    def attempt(labels: Ints) -> tuple[float, Mixture]:
+        if dimension > _LOW_DIMENSION:
+            mixture = _fit_means(points, weights, labels, worth)
+        else:
+            mixture = fit_mixture(points, weights, labels, worth=worth, rounds=5)
+        axes = np.count_nonzero(mixture.axes.any(axis=2))
+        parameters = len(mixture.shares) * (dimension + 2) + axes * (dimension + 1) / 2
+        return size * weights @ mixture.log_density(points) / weights.sum() - parameters, mixture
+
+    best = attempt(np.zeros(len(points), dtype=int))
+    if earlier is not None and len(earlier.shares) > 1:
+        best = max(best, attempt(earlier.log_parts(points).argmax(axis=0)), key=lambda a: a[0])
+    misses = 0
+    for count in range(2, int(min(_MOST_COMPONENTS, size / 3, len(points))) + 1):
+        trial = attempt(nearest_of_random(points, count, rng, weights))
+        best, misses = (trial, 0) if trial[0] > best[0] else (best, misses + 1)
+        if misses >= 2 and count > len(best[1].shares):
+            break
+    mixture = best[1]
+
+    parts = mixture.log_parts(points)
+    members = np.exp(np.maximum(parts - parts.max(axis=0), -60))
+    members *= weights / members.sum(axis=0)
+    owner = Mixture.at(mixture.means).log_parts(runs[0]).argmax(axis=0)
+    return Mixture.blend(
+        [
+            (member.sum(), _region(points, member, worth, runs[0][owner == k], runs[1][owner == k]))
+            for k, member in enumerate(members)
+        ]
+    )
+
+
+def _fit_means(points: Floats, weights: Floats, labels: Ints, worth: float) -> Mixture:
+    """Unit normals by k-means. At high dimension, free covariances would fit the noise."""
+    for _ in range(4):
+        members = (labels == np.unique(labels)[:, None]) * weights
+        totals = members.sum(axis=1)
+        # A cluster of one or two heavy points is no evidence of a region.
+        real = worth * totals**2 >= 3 * (members**2).sum(axis=1)
+        real[totals.argmax()] = True
+        means = (members @ points)[real] / totals[real, None]
+        mixture = replace(Mixture.at(means), shares=totals[real] / totals[real].sum())
+        labels = mixture.log_parts(points).argmax(axis=0)
+    return mixture
+
+
+def _region(
+    points: Floats, weights: Floats, worth: float, tried: Floats, scores: Floats
+) -> Mixture:
+    """A component whose first axis points at the origin, since a tail is thin that way."""
+    dimension = points.shape[1]
+    size = worth * effective_size(weights)
+    mean = weights @ points / weights.sum()
+    if dimension > _LOW_DIMENSION:
+        # Noise in the mean multiplies the estimate's variance by exp(dimension / size). The
+        # scores give a far better direction, and James and Stein's rule shrinks the mean to it.
+        rising = trend(tried, scores)
+        along = (mean @ rising) * rising
+        aside = mean - along
+        mean = along + aside * max(0.1, 1 - dimension / (size * (aside @ aside) + 1e-12))
+    direction = mean / np.linalg.norm(mean) if mean.any() else np.eye(dimension)[0]
+    depth = points @ direction
+    variance = np.average((depth - np.average(depth, weights=weights)) ** 2, weights=weights)
+    thickness = np.sqrt((size * variance + 2 * 0.3) / (size + 2))
+    axes, scales, rest = direction[None], np.array([thickness]), np.ones(1)
+    if dimension > _LOW_DIMENSION and size < 3 * dimension:
+        across = ((points - mean) ** 2).sum(axis=1) - (depth - mean @ direction) ** 2
+        rest[0] = np.sqrt(
+            (size * np.average(across, weights=weights) / (dimension - 1) + 0.5) / (size + 0.5)
+        )
+    elif dimension > 1:
+        others = np.linalg.qr(direction[:, None], mode="complete")[0][:, 1:]
+        fit = fit_component(points @ others, weights, worth)
+        axes = np.vstack([axes, fit.axes[0] @ others.T])
+        scales, rest = np.append(scales, fit.scales[0]), fit.rest
+    return Mixture(np.ones(1), mean[None], axes[None], scales[None], rest)

@@ -1,0 +1,236 @@
+"""The nested levels of subset simulation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from fartail.arrays import Floats, Ints, Mask
+from fartail.inputs.space import GROUPS, Space
+from fartail.results.event import Event
+from fartail.sampling.chains import Chains
+from fartail.sampling.ensemble import Ensemble
+from fartail.sampling.regions import Scored
+
+LEAST_LEVEL = 20
+_SMALLEST_PROBABILITY = 1e-60
+# However far the event seems, the plan leaves each level a share of this many to come.
+_MOST_LEVELS_AHEAD = 14
+_MOST_MOVES_A_SAMPLE = 8
+
+
+@dataclass
+class Level:
+    """A sample of the inputs, given that the score exceeds the last level's threshold.
+
+    Arrays are (steps, chains). `group` is that of each chain's ancestor in the first level.
+    `probability` is the level's own, and `beyond` marks the samples that the next one stands for.
+    """
+
+    points: Floats
+    outputs: Floats
+    scores: Floats
+    group: Ints
+    probability: float
+    acceptance: float = 1.0
+    beyond: Mask = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.beyond = self.scores > 0
+
+    @property
+    def share(self) -> float:
+        return int(np.count_nonzero(self.beyond)) / self.beyond.size
+
+    def scored(self, chains: Mask) -> Scored:
+        """Some of these chains' points, with their scores."""
+        some = np.flatnonzero(chains)
+        some = some[:: 1 + len(some) * len(self.points) // 4000]
+        return self.points[:, some].reshape(-1, self.points.shape[2]), self.scores[:, some].ravel()
+
+    def memory(self) -> float:
+        """The rank correlation of the chains' first and last scores, in a few thousand chains."""
+        ends = self.scores[[0, -1], :: 1 + self.scores.shape[1] // 2000]
+        ranks = np.array([np.sort(end).searchsorted(end) for end in ends])
+        if len(self.scores) < 5 or ranks.shape[1] < 20 or not ranks.any(axis=1).all():
+            return 0.0
+        return float(np.corrcoef(ranks)[0, 1])
+
+    def variation(self) -> float | None:
+        """The slides' coefficient of variation, sqrt((1 - p) (1 + gamma) / (p N)), with this
+        level's conditional p. It is the standard error of the chains' means, over p."""
+        means = self.beyond.mean(axis=0)
+        return float(means.std() / np.sqrt(len(means)) / self.share) if self.share else None
+
+
+class Descent:
+    """Builds levels towards an event, with at most `runs` runs.
+
+    Without `size`, each level gets an even share of what is left, over the levels that the
+    scores so far suggest are still to come.
+    """
+
+    def __init__(
+        self,
+        event: Event,
+        space: Space,
+        run: Callable[[Floats], Floats],
+        rng: Generator,
+        *,
+        runs: int,
+        kernel: str,
+        size: int | None,
+        p0: float,
+    ) -> None:
+        self._event, self._space, self._model, self._rng = event, space, run, rng
+        self._left, self._size, self._p0 = runs, size, p0
+        self._ensemble = Ensemble(kernel, space, rng)
+        self.levels: list[Level] = []
+        self.stalled = False
+
+    def descend(self) -> list[Level]:
+        level = self._first()
+        while True:
+            self.levels.append(level)
+            if level.share >= self._p0 or level.probability < _SMALLEST_PROBABILITY:
+                return self.levels
+            threshold = _threshold(level.scores.ravel(), self._p0)
+            if threshold is None:
+                self.stalled = True
+                return self.levels
+            beyond = level.scores > threshold
+            seeds = np.count_nonzero(beyond)
+            if threshold >= 0 or self._left < 2 * max(seeds, 4):
+                return self.levels
+            level.beyond = beyond
+            level = self._next(level, threshold)
+
+    def _run(self, points: Floats) -> Floats:
+        self._left -= len(points)
+        return self._model(points)
+
+    def _first(self) -> Level:
+        def draw(count: int) -> tuple[Floats, Floats]:
+            points = self._space.draw(count, self._rng)
+            return points, self._run(points)
+
+        budget = self._left
+        pilot = self._size or max(
+            LEAST_LEVEL, budget // _MOST_LEVELS_AHEAD // GROUPS * GROUPS or min(GROUPS, budget)
+        )
+        points, outputs = draw(pilot)
+        while True:
+            scores = self._event.score(outputs)
+            wanted = len(points)
+            if self._size is None:
+                planned = int(budget / self._levels_to_go(scores, 1.0)) // GROUPS * GROUPS
+                wanted = min(planned, 3 * wanted) if planned > 1.1 * wanted else wanted
+            # On a plateau, more draws are the only way to find a way off it.
+            if np.ptp(scores) == 0 and scores[0] <= 0:
+                wanted = 2 * len(points)
+            more = min(wanted - len(points), self._left)
+            if more <= 0:
+                break
+            extra = draw(more)
+            points, outputs = (
+                np.concatenate([points, extra[0]]),
+                np.concatenate([outputs, extra[1]]),
+            )
+        return Level(
+            points[None], outputs[None], scores[None], np.arange(len(points)) % GROUPS, 1.0
+        )
+
+    def _next(self, level: Level, threshold: float) -> Level:
+        chain, step = np.nonzero(level.beyond.T)
+        # Relatives sit together, so the ensemble's two halves are nearly unrelated.
+        order = np.argsort(level.group[chain], kind="stable")
+        size = self._size or int(
+            self._left / max(1, self._levels_to_go(level.scores.ravel(), level.probability) - 1)
+        )
+        copies = max(1, round(min(size, self._left) * self._p0 / len(chain)), -(-4 // len(chain)))
+        chain, step = np.repeat(chain[order], copies), np.repeat(step[order], copies)
+        points, count = level.points[step, chain], len(chain)
+        first_half = level.group < level.group[chain[count // 2]]
+        self._ensemble.fit(
+            points[None],
+            1.0 if len(level.points) == 1 else 0.5,
+            (level.scored(first_half), level.scored(~first_half)),
+        )
+        level.points = np.empty((0, *level.points.shape[1:]))
+        chains = Chains.at(points, self._space.log_density(points))
+        chains.outputs = level.outputs[step, chain]
+
+        def inside(outputs: Floats) -> Floats:
+            return np.where(self._event.score(outputs) > threshold, 0.0, -np.inf)
+
+        length = max(2, round(size / count) + (self._size is None))
+        states, outputs = np.empty((length, *points.shape)), np.empty((length, count))
+        states[0], outputs[0] = chains.points, chains.outputs
+        done, steps, moves, runs = 1, 0, 0, 0
+        while done < length and self._left >= count:
+            # A move that the density rejects is free, so such kernels move several times a sample.
+            for _ in range(_MOST_MOVES_A_SAMPLE):
+                moved, ran = self._ensemble.step(
+                    chains, adapt=True, weight=inside, respond=lambda new, _: self._run(new)
+                )
+                steps, moves, runs = steps + 1, moves + moved, runs + ran
+                if self._space.standard or runs >= (done - 0.25) * count or self._left < count:
+                    break
+            states[done], outputs[done] = chains.points, chains.outputs
+            done += 1
+        return Level(
+            states[:done],
+            outputs[:done],
+            self._event.score(outputs[:done]),
+            level.group[chain],
+            level.probability * level.share,
+            moves / max(1, steps * count),
+        )
+
+    def _levels_to_go(self, scores: Floats, probability: float) -> float:
+        """This level included; a fraction stands for a last level, which needs fewer samples.
+
+        Short of the event, the scores' trend is extended against the reliability index.
+        """
+        share = np.count_nonzero(scores > 0) / len(scores)
+        if share >= self._p0:
+            return 1.0
+        if share * len(scores) >= 4:
+            return float(np.log(share) / np.log(self._p0) + 0.15)
+        tails = np.array([0.4, 0.05])
+        middle, far = np.quantile(scores[:: 1 + len(scores) // 5000], 1 - tails)
+        indices = -special.ndtri(probability * tails)
+        index = indices[1] - far * np.diff(indices)[0] / (far - middle) if far > middle else 40.0
+        levels = (special.log_ndtr(-min(index, 40.0)) - np.log(probability)) / np.log(self._p0)
+        return float(np.clip(1.05 * levels + 0.15, 2.2, _MOST_LEVELS_AHEAD))
+
+
+def _threshold(scores: Floats, p0: float) -> float | None:
+    """The score that about a share `p0` strictly exceed, or None if all are equal.
+
+    Taking the next score below the seeds, and counting them, is what keeps the estimate
+    unbiased with ties and with thresholds that depend on the sample.
+    """
+    wanted = max(1, round(p0 * len(scores)))
+    threshold = float(np.partition(scores, -wanted - 1)[-wanted - 1])
+    above = np.count_nonzero(scores > threshold)
+    if above < wanted / 10 or not above:
+        # A plateau: step onto it, and look for the way off it with a whole level.
+        lower = scores[scores < threshold]
+        if len(lower):
+            return float(lower.max())
+    return threshold if above else None
+
+
+def weighted(levels: list[Level]) -> tuple[Floats, Floats, Ints]:
+    """Outputs, weights and groups of a sample of the whole input law."""
+    parts = []
+    for level in levels:
+        own = np.ones_like(level.beyond) if level is levels[-1] else ~level.beyond
+        outputs = level.outputs[own]
+        weights = np.full(len(outputs), level.probability / own.size)
+        parts.append((outputs, weights, np.broadcast_to(level.group, own.shape)[own]))
+    outputs, weights, groups = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return outputs, weights, groups
