@@ -1,6 +1,7 @@
 """Shared tools: seeds in parallel, runs counted outside fartail, and tables."""
 
 import multiprocessing
+import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
@@ -13,15 +14,19 @@ from fartail.models.function import as_model
 
 
 class Counted:
-    """Any model, as a function of one array that counts its rows."""
+    """Any model, as a function of one array that counts its rows and its time."""
 
     def __init__(self, model: Any, inputs: Any) -> None:
         self._run = as_model(model)._bind(as_space(inputs))
         self.calls = 0
+        self.seconds = 0.0
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         self.calls += len(rows)
-        return self._run(rows)
+        started = time.perf_counter()
+        outputs = self._run(rows)
+        self.seconds += time.perf_counter() - started
+        return outputs
 
 
 @cache

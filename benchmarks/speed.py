@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 import fartail as ft
-from benchmarks.campaign import table
+from benchmarks import openturns_peer
+from benchmarks.campaign import Counted, table
 from fartail.surrogates.patches import Kernel
 from tests import local_gp_oracle
+from tests.checks import linear
 
 
 def seconds(work: Callable[[], Any]) -> float:
@@ -28,12 +30,11 @@ def _step_times(name: str, budget: int, samples: int) -> tuple[int, int, float, 
     method = ft.Multicanonical(samples=samples, surrogate=ft.LocalGP())
     results = []
 
-    def study() -> None:
-        results.append(
-            ft.distribution(
-                problem.model, inputs, budget=budget, edges=problem.edges, method=method, seed=0
-            )
-        )
+    def study() -> float:
+        model = Counted(problem.model, inputs)
+        question = {"budget": budget, "edges": problem.edges, "method": method, "seed": 0}
+        taken = seconds(lambda: results.append(ft.distribution(model, inputs, **question)))
+        return taken - model.seconds
 
     study()  # compiles
     found = results[0].samples
@@ -46,7 +47,7 @@ def _step_times(name: str, budget: int, samples: int) -> tuple[int, int, float, 
         for x in queries:
             local_gp_oracle.predict(points, outputs, kernel, x)
 
-    ours, theirs = np.min([(seconds(study), seconds(baseline)) for _ in range(3)], axis=0)
+    ours, theirs = np.min([(study(), seconds(baseline)) for _ in range(3)], axis=0)
     return dimension, results[0].calls, ours / samples, theirs / len(queries)
 
 
@@ -98,3 +99,62 @@ def demo() -> str:
             ("First run, compiling", "Later runs"),
             [[f"{seconds(commands):.0f} s" for _ in range(2)]],
         )
+
+
+def _subset_times(dimension: int, size: int) -> tuple[float, float]:
+    """Seconds a run, on a linear limit state that takes four levels."""
+    inputs, method = ft.Inputs.standard_normal(dimension), ft.Subset(samples_per_level=size)
+    theirs = openturns_peer.linear_event(dimension, 3.5)
+    studies = (
+        lambda: (
+            ft.probability(linear, inputs, above=3.5, budget=10 * size, method=method, seed=0).calls
+        ),
+        lambda: openturns_peer.solve("subset", theirs, 0, size)["runs"],
+    )
+
+    def per_run(study: Callable[[], int]) -> float:
+        runs = []
+        return seconds(lambda: runs.append(study())) / runs[0]
+
+    return tuple(np.min([[per_run(study) for study in studies] for _ in range(5)], axis=0))
+
+
+def subset() -> str:
+    rows = []
+    for dimension in (2, 10, 100):
+        times = [_subset_times(dimension, size) for size in (1000, 10_000, 100_000)]
+        cells = [
+            f"{1e6 * ours:.2f} / {1e6 * theirs:.2f} = {ours / theirs:.2f}" for ours, theirs in times
+        ]
+        rows.append((dimension, *cells, f"{10 * times[2][0] / times[1][0]:.1f}"))
+    sizes = (f"{size:,} a level" for size in (1000, 10_000, 100_000))
+    return table(("d", *sizes, "Time for the last tenfold"), rows)
+
+
+def _stretch_rates(walkers: int, steps: int) -> list[float]:
+    import emcee
+
+    start = np.random.default_rng(0).standard_normal((walkers, 10))
+
+    def logpdf(x: np.ndarray) -> np.ndarray:
+        return -0.5 * np.einsum("ij,ij->i", x, x)
+
+    def theirs() -> None:
+        sampler = emcee.EnsembleSampler(walkers, 10, logpdf, vectorize=True)
+        sampler.run_mcmc(start, steps)
+        sampler.get_autocorr_time(tol=0)
+
+    def ours() -> None:
+        density = ft.Density(logpdf, start=start)
+        ft.mcmc(density, steps=steps, kernel="stretch", chains=walkers, burn_in=0, seed=0)
+
+    best = np.min([(seconds(ours), seconds(theirs)) for _ in range(3)], axis=0)
+    return list(walkers * steps / best)
+
+
+def stretch() -> str:
+    rows = []
+    for walkers in (32, 128, 1024):
+        ours, theirs = _stretch_rates(walkers, 250_000 // walkers)
+        rows.append((walkers, f"{ours:,.0f}", f"{theirs:,.0f}", f"{ours / theirs:.1f}"))
+    return table(("Walkers", "fartail", "emcee", "Ratio"), rows)

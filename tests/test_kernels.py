@@ -50,7 +50,7 @@ def respond(points, needed):
 
 
 def p_value(target, prepare):
-    """Start chains from exact draws of a conditional law, move them, and compare with fresh ones."""
+    """Start from exact draws of a conditional law, move them, and compare with fresh ones."""
     space, draw = TARGETS[target]
     rng = np.random.default_rng(0)
     points = draw(rng, 30 * CHAINS)

@@ -84,7 +84,7 @@ def test_an_estimate_shows_enough_digits():
     ("ask", "message"),
     [
         (lambda r: r.probability(), "Give below or above"),
-        (lambda r: r.probability(below=0, above=1), "No output is both"),
+        (lambda r: r.probability(below=1, above=1), "every output"),
         (lambda r: r.quantile(95), "between 0 and 1"),
         (lambda r: r.moment(0.5), "whole number"),
         (lambda r: r.expectation(lambda y: 1), "one finite number for each"),

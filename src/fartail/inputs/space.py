@@ -36,7 +36,7 @@ class Space:
     sampler: Callable[[int], Floats] | None = None
 
     def draw(self, count: int, rng: Generator) -> Floats:
-        """Draws from the input law. Any two in different groups, i modulo `GROUPS`, are independent."""
+        """Draws from the input law. Draw i is in the independent group i modulo `GROUPS`."""
         if self.sampler is not None:
             return self.sampler(count)
         return rng.standard_normal((count, self.dimension))

@@ -18,31 +18,23 @@ _SAMPLING_FROM = 1000
 def choose(question: Question, space: Space, budget: int) -> tuple[Method, str]:
     """The method, and the reason in a sentence."""
     dimension = space.dimension
+    size = f"{dimension} dimension{'s' * (dimension > 1)}"
+    surrogate_fits = dimension <= MOST_DIMENSION and budget >= least_budget(dimension)
     if question.event is not None:
         if space.standard and budget >= max(_SAMPLING_FROM, importance.least_budget(dimension)):
-            return (
-                ImportanceSampling(),
-                "The budget is enough to find the failure regions and sample them.",
-            )
-        fits = dimension <= MOST_DIMENSION and budget >= least_budget(dimension)
-        if budget >= (_SAMPLING_FROM if fits else subset.LEAST_BUDGET):
-            why = f"the budget cannot fit a mixture in {dimension} dimensions"
-            return (
-                Subset(),
-                f"It needs only Markov chains, and {why if space.standard else 'the inputs are a density'}.",
-            )
+            reason = "The budget is enough to find the failure regions and sample them."
+            return ImportanceSampling(), reason
+        if budget >= (_SAMPLING_FROM if surrogate_fits else subset.LEAST_BUDGET):
+            if space.standard:
+                return Subset(), f"The budget cannot fit a mixture or a surrogate in {size}."
+            return Subset(), "The inputs are a density, which Markov chains can follow."
     elif question.edges is None and budget * question.tail >= 1000:
         return MonteCarlo(), "The budget is large enough to sample this tail directly."
     if budget >= _PLAIN_FROM:
         return Multicanonical(), "The budget is large enough to sample the model itself."
-    if dimension <= MOST_DIMENSION and budget >= least_budget(dimension):
-        return (
-            Multicanonical(surrogate=LocalGP()),
-            f"The budget is too small to sample the model itself, but fits a surrogate in "
-            f"{dimension} dimension{'s' * (dimension > 1)}.",
-        )
+    if surrogate_fits:
+        reason = f"The budget is too small to sample the model, but fits a surrogate in {size}."
+        return Multicanonical(surrogate=LocalGP()), reason
     if budget >= _PLAIN_FROM // 4:
-        return Multicanonical(), f"The budget cannot fit a surrogate in {dimension} dimensions."
-    return MonteCarlo(), (
-        f"The budget is too small for Markov chains, or for a surrogate in {dimension} dimensions."
-    )
+        return Multicanonical(), f"The budget cannot fit a surrogate in {size}."
+    return MonteCarlo(), f"The budget is too small for Markov chains, or a surrogate in {size}."

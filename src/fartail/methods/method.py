@@ -44,7 +44,7 @@ class Question:
         tail = (
             self.tail
             if self.event is None
-            else np.clip(self.event.estimate(law).value / 10, 1e-300, 1e-3)
+            else np.clip(law.mass[0, self.event.score(law.centre) > 0].sum() / 10, 1e-300, 1e-3)
         )
         return automatic_edges(
             law, tail, int(np.clip(len(law.upper) ** 0.5, 8, 50)) if law.draws else 50

@@ -50,7 +50,7 @@ class Result:
     @cached_property
     def estimate(self) -> Estimate | None:
         """The answer of `ft.probability`; None for a distribution."""
-        return self._event and self._event.estimate(self._law)
+        return self._event.estimate(self._law) if self._event else None
 
     @property
     def _event(self) -> Event | None:
@@ -108,7 +108,7 @@ class Result:
             if not np.ptp(values):
                 raise UnresolvedError(
                     f"h is {values[0]:g} for every output that this run saw, from {outputs[0]:.6g} "
-                    f"to {outputs[-1]:.6g}. For a rare event, use probability(), which gives a bound."
+                    f"to {outputs[-1]:.6g}. For a rare event, probability() gives a bound."
                 )
             return np.asarray(law.mass * values)
 

@@ -58,7 +58,7 @@ class Evaluator:
             return self._cautions
         return [
             *self._cautions,
-            f"One point gave {outputs[0]:.6g} in a batch and {again:.6g} alone. Either the model is "
+            f"One point gave {outputs[0]:.6g} in a batch and {again:.6g} alone. The model is "
             "noisy, or it mixes the rows of a batch, as np.max or np.linalg.norm do without an "
             "axis, and then the answer is wrong. Use ft.Function(f, vectorized=False) to be sure.",
         ]

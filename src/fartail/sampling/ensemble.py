@@ -44,8 +44,8 @@ class Ensemble:
             moved, run = advance(part, proposal, self.space.log_density, self._rng, weight, respond)
             if adapt:
                 kernel.adapt(before, part.points, moved, run)
-            moves, runs = moves + np.count_nonzero(moved), runs + run
-        return int(moves), runs
+            moves, runs = moves + int(np.count_nonzero(moved)), runs + run
+        return moves, runs
 
 
 def _halves(count: int) -> list[slice]:

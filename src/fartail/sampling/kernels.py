@@ -88,7 +88,7 @@ def componentwise_normal(points: Floats, rng: Generator) -> Proposal:
     """A Metropolis step in every coordinate of a standard normal (Au & Beck 2001)."""
     trial = points + rng.standard_normal(points.shape)
     taken = trial**2 - points**2 < 2 * rng.standard_exponential(points.shape)
-    return Proposal(np.where(taken, trial, points), still=~taken.any(axis=1))
+    return Proposal(np.where(taken, trial, points), still=np.asarray(~taken.any(axis=1)))
 
 
 def componentwise(
@@ -105,4 +105,4 @@ def componentwise(
             np.where(taken, state[:, axis], before),
             np.where(taken, trial, height),
         )
-    return Proposal(state, still=(state == points).all(axis=1))
+    return Proposal(state, still=np.asarray((state == points).all(axis=1)))

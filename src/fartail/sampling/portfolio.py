@@ -1,4 +1,4 @@
-"""A set of moves, for standard normal or whitened coordinates, that tunes how often each is used."""
+"""A set of moves, in standard normal or whitened space, that tunes how often each is used."""
 
 import numpy as np
 from numpy.random import Generator

@@ -101,7 +101,7 @@ def cluster_centres(points: Floats, worth: float, rng: Generator) -> Floats:
             best, best_gain, misses = centres, gain, 0
         elif (misses := misses + 1) == 2:
             break
-    return best + 1e-12
+    return np.asarray(best + 1e-12)
 
 
 def trend(points: Floats, scores: Floats) -> Floats:

@@ -46,7 +46,7 @@ def other_regions(
 
 
 def _sparser(point: Floats, score: Callable[[Floats], Floats]) -> Floats:
-    """For a jump, which has no gradient: the fewest of the point's largest coordinates that fail."""
+    """For a jump, which has no gradient: the fewest of the largest coordinates that still fail."""
     rank = np.argsort(np.argsort(-np.abs(point)))
     trials = point * (rank <= np.arange(len(point))[:, None])
     return np.asarray(trials[np.append(score(trials[:-1]) > 0, True).argmax()])

@@ -66,7 +66,7 @@ class RandomWalk(Kernel):
 
 
 class Componentwise(RandomWalk):
-    """Au and Beck's modified Metropolis-Hastings. For standard normals its step is their unit one."""
+    """Au and Beck's modified Metropolis-Hastings, with unit steps for standard normals."""
 
     def propose(self, points: Floats, partners: Floats, rng: Generator) -> Proposal:
         if self.space.standard:

@@ -50,7 +50,7 @@ class Walkers:
         """Tune over windows that double, until one shows that the chains have mixed, or for a
         given number of `steps`."""
         if self._frame and self._kernel != "adaptive":
-            # A plain kernel cannot spread out an ensemble from a few points, so that is done for it.
+            # A plain kernel would take very long to spread an ensemble out from a few points.
             self._windows(self._density._effort // 4, None)
             points, self._frame = self.values(self.chains.points), None
             self._settle_in(points, self._kernel)

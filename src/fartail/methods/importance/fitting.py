@@ -27,7 +27,8 @@ def tempered(log_weights: Floats, least: float) -> Floats:
     def surplus(power: float) -> float:
         return effective_size(np.exp(power * shifted)) - least
 
-    return np.exp(shifted * (1.0 if surplus(1) >= 0 else optimize.brentq(surplus, 0, 1, xtol=1e-3)))
+    power = 1.0 if surplus(1) >= 0 else float(optimize.brentq(surplus, 0, 1, xtol=1e-3))
+    return np.asarray(np.exp(shifted * power))
 
 
 def fit_failures(

@@ -47,7 +47,8 @@ def settled(iterations: list[Iteration], cuts: Floats) -> tuple[Pool, list[str]]
     late.law = replace(late.law, mass=mass / mass.sum(axis=1, keepdims=True))
     return late, [
         "The estimate was still changing during the run, as when chains find a region late, so "
-        "only the later iterations are used, with wider intervals. Run again with more samples to confirm it."
+        "only the later iterations are used, with wider intervals. Run again with more samples "
+        "to confirm it."
     ]
 
 

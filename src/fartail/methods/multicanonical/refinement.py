@@ -111,7 +111,8 @@ def _far_design(dimension: int, size: int, reach: float, rng: Generator) -> Floa
     while len(chosen) < size:
         chosen = np.vstack([chosen, options[gaps.argmax()]])
         gaps = np.minimum(gaps, np.linalg.norm(options - chosen[-1], axis=1))
-    return np.asarray(reach * chosen)
+    # The jitter keeps inputs off their exact medians, where a product would hide a dependence.
+    return np.asarray(reach * chosen + 0.1 * rng.standard_normal(chosen.shape))
 
 
 class Refiner:

@@ -117,10 +117,8 @@ class Descent:
             return points, self._run(points)
 
         budget = self._left
-        pilot = self._size or max(
-            LEAST_LEVEL, budget // _MOST_LEVELS_AHEAD // GROUPS * GROUPS or min(GROUPS, budget)
-        )
-        points, outputs = draw(pilot)
+        pilot = max(1, budget // _MOST_LEVELS_AHEAD // GROUPS) * GROUPS
+        points, outputs = draw(self._size or pilot)
         while True:
             scores = self._event.score(outputs)
             wanted = len(points)
