@@ -15,7 +15,6 @@ from benchmarks import openturns_peer
 from benchmarks.campaign import Counted, table
 from fartail.surrogates.patches import Kernel
 from tests import local_gp_oracle
-from tests.checks import linear
 
 
 def seconds(work: Callable[[], Any]) -> float:
@@ -104,10 +103,13 @@ def demo() -> str:
 def _subset_times(dimension: int, size: int) -> tuple[float, float]:
     """Seconds a run, on a linear limit state that takes four levels."""
     inputs, method = ft.Inputs.standard_normal(dimension), ft.Subset(samples_per_level=size)
+    slope = np.full(dimension, dimension**-0.5)
     theirs = openturns_peer.linear_event(dimension, 3.5)
     studies = (
         lambda: (
-            ft.probability(linear, inputs, above=3.5, budget=10 * size, method=method, seed=0).calls
+            ft.probability(
+                lambda x: x @ slope, inputs, above=3.5, budget=10 * size, method=method, seed=0
+            ).calls
         ),
         lambda: openturns_peer.solve("subset", theirs, 0, size)["runs"],
     )
@@ -116,19 +118,17 @@ def _subset_times(dimension: int, size: int) -> tuple[float, float]:
         runs = []
         return seconds(lambda: runs.append(study())) / runs[0]
 
-    return tuple(np.min([[per_run(study) for study in studies] for _ in range(5)], axis=0))
+    return tuple(np.min([[per_run(study) for study in studies] for _ in range(3)], axis=0))
 
 
 def subset() -> str:
-    rows = []
+    rows, sizes = [], (1000, 10_000, 100_000, 1_000_000)
     for dimension in (2, 10, 100):
-        times = [_subset_times(dimension, size) for size in (1000, 10_000, 100_000)]
-        cells = [
-            f"{1e6 * ours:.2f} / {1e6 * theirs:.2f} = {ours / theirs:.2f}" for ours, theirs in times
-        ]
-        rows.append((dimension, *cells, f"{10 * times[2][0] / times[1][0]:.1f}"))
-    sizes = (f"{size:,} a level" for size in (1000, 10_000, 100_000))
-    return table(("d", *sizes, "Time for the last tenfold"), rows)
+        times = [_subset_times(dimension, size) for size in sizes if dimension * size <= 10**7]
+        cells = [f"{1e6 * ours:.2f} / {1e6 * peer:.2f} = {ours / peer:.2f}" for ours, peer in times]
+        growth = f"{10 * times[-1][0] / times[-2][0]:.1f}"
+        rows.append((dimension, *cells, *["-"] * (len(sizes) - len(times)), growth))
+    return table(("d", *(f"{size:,} a level" for size in sizes), "Growth, last tenfold"), rows)
 
 
 def _stretch_rates(walkers: int, steps: int) -> list[float]:

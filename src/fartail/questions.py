@@ -92,7 +92,7 @@ def _answer(
         raise InputError(f"method must be a method such as ft.Multicanonical(), not {method!r}.")
     method._check(question, space, budget)
 
-    rng = np.random.default_rng(seed)
+    rng = np.random.Generator(np.random.SFC64(seed))  # the fastest of NumPy's generators
     with closing(Progress(budget, progress)) as shown:
         evaluator = Evaluator(model, space, budget, shown)
         if isinstance(inputs, Density):

@@ -65,6 +65,7 @@ class Inputs:
         # All-normal inputs are common at high dimension, where a loop over columns would dominate.
         self._affine: tuple[Floats, Floats] | None = None
         normals = [v.parameters for v in self._variables.values() if isinstance(v, Normal)]
+        self._unit = normals == [{"mean": 0, "std": 1}] * len(self.names) and correlation is None
         if len(normals) == len(self.names):
             self._affine = (
                 np.array([p["mean"] for p in normals]),

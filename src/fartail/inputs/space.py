@@ -63,11 +63,13 @@ def as_space(inputs: Any) -> Space:
             f"inputs must be an ft.Inputs or an ft.Density, not {type(inputs).__name__}. "
             'Write ft.Inputs({"load": ft.Normal(mean=5, std=1)}).'
         )
-    return Space(
-        inputs.dimension, inputs._columns, inputs.from_normal, log_normal, inputs._describe()
-    )
+    values = np.asarray if inputs._unit else inputs.from_normal
+    return Space(inputs.dimension, inputs._columns, values, log_normal, inputs._describe())
 
 
 def log_normal(points: Floats) -> Floats:
     """The standard normal log density, up to a constant."""
-    return np.asarray(-0.5 * np.einsum("ij,ij->i", points, points))
+    if points.shape[1] > 12:
+        return np.asarray(-0.5 * np.einsum("ij,ij->i", points, points))
+    # einsum is slow on short rows.
+    return np.asarray(np.square(points) @ np.full(points.shape[1], -0.5))

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fartail.arrays import Floats, Ints
+from fartail.compiled import compiled
 from fartail.results.law import Law
 
 CELLS = 3000
@@ -23,6 +25,14 @@ class Cells:
 
     def law(self, mass: Floats, draws: int = 0) -> Law:
         return Law(self.lower, self.upper, self.centre, mass, np.zeros(len(self.lower)), draws)
+
+
+class Weighted(NamedTuple):
+    """`groups` goes with the last axis of the other two. Samples of weight 0 are passed over."""
+
+    outputs: Floats
+    weights: Floats
+    groups: Ints
 
 
 def leave_one_out(by_group: Floats) -> Floats:
@@ -55,18 +65,55 @@ def tally(blocks: Sequence[Sequence[Floats]], cuts: Floats, most: int = CELLS) -
     return Cells(lower, upper, np.clip(total[held] / counts.sum(axis=(0, 1)), lower, upper), counts)
 
 
-def weigh(outputs: Floats, weights: Floats, groups: Ints, group_count: int, cuts: Floats) -> Cells:
+def weigh(parts: Sequence[Weighted], group_count: int, cuts: Floats) -> Cells:
     """The same cells for samples with weights of their own, which take the place of counts."""
-    order = np.argsort(outputs)
-    outputs, weights = outputs[order], weights[order]
-    ends = outputs.searchsorted(np.union1d(cuts, _even_cuts([outputs], CELLS // 2)), "right")
-    bounds = np.unique(np.concatenate([[0, len(outputs)], ends]))
-    size = len(bounds) - 1
-    slots = np.repeat(np.arange(size), np.diff(bounds)) + size * groups[order]
-    counts = np.bincount(slots, weights, size * group_count).reshape(1, group_count, size)
-    lower, upper = outputs[bounds[:-1]], outputs[bounds[1:] - 1]
-    centre = np.add.reduceat(weights * outputs, bounds[:-1]) / counts.sum(axis=(0, 1))
-    return Cells(lower, upper, np.clip(centre, lower, upper), counts.astype(float))
+    outputs = [part.outputs.ravel() for part in parts]
+    stride = 1 + sum(map(len, outputs)) // 20_000
+    sample = np.sort(np.concatenate([values[::stride] for values in outputs]))
+    ends = sample[[min(8, len(sample) - 1), -min(9, len(sample))]]
+    extremes = [values[(values < ends[0]) | (values > ends[1])][:300] for values in outputs]
+    cuts = np.unique(np.concatenate([cuts, _even_cuts([sample], CELLS // 3), *extremes]))
+    # A length of 2^k - 1 lets the search run without branches.
+    cuts = np.append(cuts, np.full(2 ** len(cuts).bit_length() - 1 - len(cuts), np.inf))
+    size = len(cuts) + 1
+    counts, total = np.zeros((size, group_count)), np.zeros(size)
+    lower, upper = np.full(size, np.inf), np.full(size, -np.inf)
+    for part, values in zip(parts, outputs, strict=True):
+        groups = (part.groups % group_count).astype(np.int64)
+        cells = np.zeros(len(groups), dtype=np.int64)
+        _add(values, part.weights.ravel(), groups, cuts, cells, counts, total, lower, upper)
+    held = np.flatnonzero(lower <= upper)
+    lower, upper, counts = lower[held], upper[held], counts[held].T[None]
+    return Cells(lower, upper, np.clip(total[held] / counts.sum(axis=(0, 1)), lower, upper), counts)
+
+
+@compiled
+def _add(
+    outputs: Floats,
+    weights: Floats,
+    groups: Ints,
+    cuts: Floats,
+    cells: Ints,
+    counts: Floats,
+    total: Floats,
+    lower: Floats,
+    upper: Floats,
+) -> None:
+    width = len(groups)
+    for start in range(0, len(outputs), max(width, 1)):
+        row, step = outputs[start : start + width], (len(cuts) + 1) // 2
+        for j in range(width):
+            cells[j] = 0
+        while step:  # one binary search for each sample, all in step
+            for j in range(width):
+                cells[j] += step * (cuts[cells[j] + step - 1] < row[j])
+            step //= 2
+        for j in range(width):
+            cell, weight = cells[j], weights[start + j]
+            if weight > 0:
+                counts[cell, groups[j]] += weight
+                total[cell] += weight * row[j]
+                lower[cell], upper[cell] = min(lower[cell], row[j]), max(upper[cell], row[j])
 
 
 def _even_cuts(rows: list[Floats], most: int) -> Floats:

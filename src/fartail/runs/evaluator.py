@@ -41,7 +41,7 @@ class Evaluator:
             rows = self.space.values(points[done : done + self._next_size()])
             self.calls += len(rows)
             outputs[done : done + len(rows)] = self._checked(rows, self._run(rows))
-            self._first = self._first or (rows, outputs[: len(rows)].copy())
+            self._first = self._first or (rows.copy(), outputs[: len(rows)].copy())
             done += len(rows)
             self.progress.ran(self.calls)
         return outputs

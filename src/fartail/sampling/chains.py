@@ -10,7 +10,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.random import Generator
 
-from fartail.arrays import Floats, Mask
+from fartail.arrays import Floats, Ints, Mask
+from fartail.compiled import compiled
 
 
 class Proposal(NamedTuple):
@@ -68,17 +69,38 @@ def advance(
     needed = chains.log_weight - rng.standard_exponential(len(density))
     if proposal.log_ratio is not None:
         needed -= proposal.log_ratio + density - chains.log_density
-    moved = needed < 0
     if proposal.still is not None:
-        moved &= ~proposal.still
+        needed[proposal.still] = np.inf
+    hopeful = (needed < 0).nonzero()[0]
+    outputs = log_weight = np.zeros(len(hopeful))
     runs = 0
-    if weight is not None and respond is not None and (runs := int(np.count_nonzero(moved))):
-        hopeful = slice(None) if runs == len(moved) else np.flatnonzero(moved)
-        outputs = respond(proposal.points[hopeful], needed[hopeful])
+    if weight is not None and respond is not None and (runs := len(hopeful)):
+        points = proposal.points if runs == len(needed) else proposal.points.take(hopeful, axis=0)
+        outputs = respond(points, needed[hopeful])
         log_weight = weight(outputs)
-        moved[hopeful] = passed = log_weight > needed[hopeful]
-        chains.outputs[hopeful] = np.where(passed, outputs, chains.outputs[hopeful])
-        chains.log_weight[hopeful] = np.where(passed, log_weight, chains.log_weight[hopeful])
-    np.copyto(chains.points, proposal.points, where=moved[:, None])
-    np.copyto(chains.log_density, density, where=moved)
+    moved = np.zeros(len(needed), dtype=bool)
+    old = (chains.points, chains.outputs, chains.log_density, chains.log_weight)
+    _accept(*old, proposal.points, outputs, density, log_weight, hopeful, needed, moved)
     return moved, runs
+
+
+@compiled
+def _accept(
+    points: Floats,
+    outputs: Floats,
+    density: Floats,
+    weight: Floats,
+    new_points: Floats,
+    new_outputs: Floats,
+    new_density: Floats,
+    new_weight: Floats,
+    hopeful: Ints,
+    needed: Floats,
+    moved: Mask,
+) -> None:
+    for run, chain in enumerate(hopeful):
+        if new_weight[run] > needed[chain]:
+            moved[chain], density[chain] = True, new_density[chain]
+            outputs[chain], weight[chain] = new_outputs[run], new_weight[run]
+            for i in range(points.shape[1]):
+                points[chain, i] = new_points[chain, i]

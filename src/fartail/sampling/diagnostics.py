@@ -16,8 +16,9 @@ def autocorrelation_time(states: Floats) -> Floats:
     times = np.empty(states.shape[2])
     for index in range(len(times)):
         series = np.ascontiguousarray(states[:, :, index].T)
-        spectrum = fft.rfft(series - series.mean(), size)
-        power = (spectrum.real**2 + spectrum.imag**2).sum(axis=0)
+        series = series - series.mean()
+        spectrum = fft.rfft((series / (np.abs(series).max() or 1.0)).astype(np.float32), size)
+        power = (spectrum.real**2 + spectrum.imag**2).sum(axis=0, dtype=float)
         covariance = fft.irfft(power, size)[: steps // 2 * 2] / (steps - np.arange(steps // 2 * 2))
         if not covariance[:1].sum() > 0:
             times[index] = 2 * steps

@@ -39,7 +39,7 @@ class Ensemble:
         moves = runs = 0
         for kernel, own, other in zip(self._kernels, halves, halves[::-1], strict=True):
             part = chains.part(own)
-            before = part.points.copy() if adapt else part.points
+            before = part.points.copy() if adapt and kernel.needs_before else part.points
             proposal = kernel.propose(part.points, chains.points[other], self._rng)
             moved, run = advance(part, proposal, self.space.log_density, self._rng, weight, respond)
             if adapt:

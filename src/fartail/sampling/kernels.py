@@ -1,11 +1,13 @@
 """Proposals. Each moves many chains at once and leaves acceptance to `chains.advance`."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
 
 from fartail.arrays import Floats
+from fartail.compiled import compiled
 from fartail.inputs.space import log_normal
 from fartail.sampling.chains import Proposal
 from fartail.sampling.mixture import Mixture
@@ -64,11 +66,20 @@ def random_walk(points: Floats, size: Floats, rng: Generator) -> Proposal:
 
 def stretch(points: Floats, partners: Floats, rng: Generator) -> Proposal:
     """Move along the line through a random partner (Goodman & Weare 2010, with a = 2)."""
-    count, dimension = points.shape
-    uniform = rng.random((2, count))
-    z = 0.5 * (uniform[0] + 1) ** 2
-    anchors = partners.take((uniform[1] * len(partners)).astype(np.intp), axis=0)
-    return Proposal(anchors + z[:, None] * (points - anchors), (dimension - 1) * np.log(z))
+    moved, ratio = np.empty(points.shape), np.empty(len(points))
+    _stretch(points, partners, rng.random((len(points), 2)), moved, ratio)
+    return Proposal(moved, ratio)
+
+
+@compiled
+def _stretch(
+    points: Floats, partners: Floats, uniform: Floats, moved: Floats, ratio: Floats
+) -> None:
+    for n in range(len(points)):
+        z, partner = (uniform[n, 0] + 1) ** 2 / 2, int(uniform[n, 1] * len(partners))
+        for i in range(points.shape[1]):
+            moved[n, i] = partners[partner, i] + z * (points[n, i] - partners[partner, i])
+        ratio[n] = (points.shape[1] - 1) * math.log(z)
 
 
 def difference(points: Floats, partners: Floats, size: float, rng: Generator) -> Proposal:

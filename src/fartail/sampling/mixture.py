@@ -184,11 +184,13 @@ def nearest_of_random(
     points: Floats, count: int, rng: Generator, weights: Floats | None = None
 ) -> Ints:
     """Labels to start a fit from: the nearest of `count` points, picked apart as in k-means++."""
-    distances = np.ones((1, len(points)))
+    distances = np.ones((count, len(points)))
+    squares = np.einsum("nd,nd->n", points, points)
     for picked in range(count):
-        chance = (distances.min(axis=0) + 1e-300) * (1.0 if weights is None else weights)
-        centre = points[rng.choice(len(points), p=chance / chance.sum())]
-        distances = np.vstack([distances[:picked], ((points - centre) ** 2).sum(axis=1)])
+        gaps = distances[: max(picked, 1)].min(axis=0).clip(1e-100)
+        chance = (gaps if weights is None else gaps * weights).cumsum()
+        centre = chance[:-1].searchsorted(rng.random() * chance[-1])
+        distances[picked] = squares - 2 * (points @ points[centre]) + squares[centre]
     return np.asarray(distances.argmin(axis=0))
 
 

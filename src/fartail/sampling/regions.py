@@ -1,17 +1,18 @@
 """The directions in which a tail of the standard normal law lies."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 
-from fartail.arrays import Floats, Ints
-from fartail.inputs.space import log_normal
+from fartail.arrays import Floats
+from fartail.compiled import compiled
 from fartail.sampling.chains import Proposal
 from fartail.sampling.mixture import nearest_of_random
 
 _MOST_REGIONS = 6
-_MOST_POINTS = 400
+_MOST_POINTS = 300
 
 # Points that were run, and a score that is higher further into the tail.
 Scored = tuple[Floats, Floats]
@@ -27,32 +28,56 @@ class Regions:
     inner: Floats
     outer: Floats
 
-    def nearest(self, points: Floats) -> Ints:
-        if len(self.edge) == 1:
-            return np.zeros(len(points), dtype=np.intp)
-        return np.asarray((points @ self.directions.T - self.edge).argmax(axis=1))
-
     def redraw(self, points: Floats, size: float, rng: Generator) -> Proposal:
         """A fresh depth within each point's own region, and a Crank-Nicolson step across it."""
-        region = self.nearest(points)
-        pick = region if len(self.edge) > 1 else region[:1]
-        along = self.directions[pick]
-        edge, inner, outer = self.edge[pick], self.inner[pick], self.outer[pick]
-        moved = rng.standard_normal(points.shape)
-        moved *= size
-        moved += np.sqrt(1 - size**2) * points
-        old = np.einsum("nd,nd->n", points, along)
-        draws = rng.standard_exponential((2, len(points)))
-        new = edge + outer * draws[0] - inner * draws[1]
-        moved += (new - np.einsum("nd,nd->n", moved, along))[:, None] * along
+        moved, ratio = np.empty(points.shape), np.empty(len(points))
+        _redraw(self.directions, self.edge, self.inner, self.outer, points, size, rng, moved, ratio)
+        return Proposal(moved, ratio)
 
-        def log_excess(depth: Floats) -> Floats:
-            """The normal density over the proposal's."""
-            return np.maximum((depth - edge) / outer, (edge - depth) / inner) - depth * depth / 2
 
-        ratio = log_excess(new) - log_excess(old) + log_normal(points) - log_normal(moved)
+@compiled
+def _region(directions: Floats, edge: Floats, points: Floats, n: int) -> tuple[int, float]:
+    """The region whose edge a point is furthest past, and its depth there."""
+    best, best_depth = 0, -math.inf
+    for k in range(len(edge)):
+        depth = 0.0
+        for i in range(points.shape[1]):
+            depth += points[n, i] * directions[k, i]
+        if depth - edge[k] > best_depth - edge[best]:
+            best, best_depth = k, depth
+    return best, best_depth
+
+
+@compiled
+def _redraw(
+    directions: Floats,
+    edge: Floats,
+    inner: Floats,
+    outer: Floats,
+    points: Floats,
+    size: float,
+    rng: Generator,
+    moved: Floats,
+    ratio: Floats,
+) -> None:
+    keep = math.sqrt(1 - size * size)
+    for n in range(len(points)):
+        k, old = _region(directions, edge, points, n)
+        side = (rng.random() * (inner[k] + outer[k]) - inner[k]) or 1e-300
+        scale = outer[k] if side > 0 else -inner[k]
+        drawn = -math.log(side / scale)
+        new, along = edge[k] + scale * drawn, 0.0
+        for i in range(points.shape[1]):
+            moved[n, i] = keep * points[n, i] + size * rng.standard_normal()
+            along += moved[n, i] * directions[k, i]
+        squares = old * old - new * new
+        for i in range(points.shape[1]):
+            moved[n, i] += (new - along) * directions[k, i]
+            squares += moved[n, i] * moved[n, i] - points[n, i] * points[n, i]
+        ratio[n] = squares / 2 + drawn - max((old - edge[k]) / outer[k], (edge[k] - old) / inner[k])
         # The way back from another region is a different move, so such proposals are refused.
-        return Proposal(moved, ratio, still=self.nearest(moved) != region)
+        if len(edge) > 1 and _region(directions, edge, moved, n)[0] != k:
+            ratio[n] = -math.inf
 
 
 def fit_regions(points: Floats, worth: float, scored: Scored, rng: Generator) -> Regions | None:
@@ -91,9 +116,10 @@ def cluster_centres(points: Floats, worth: float, rng: Generator) -> Floats:
     best, best_gain, misses = points.mean(axis=0)[None], -np.inf, 0
     for count in range(1, min(_MOST_REGIONS, len(points) // 4) + 1):
         labels = nearest_of_random(points, count, rng)
-        for _ in range(3):
-            members = labels == np.unique(labels)[:, None]
-            sizes = members.sum(axis=1)
+        for _ in range(min(count, 3)):
+            sizes = np.bincount(labels)
+            members = labels == sizes.nonzero()[0][:, None]
+            sizes = sizes[sizes > 0]
             centres = members @ points / sizes[:, None]
             labels = (points @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
         fit = sizes @ ((centres**2).sum(axis=1) / 2 + np.log(sizes))

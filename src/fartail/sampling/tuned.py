@@ -1,5 +1,6 @@
 """The named kernels: proposals together with the state that tunes them."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
 
@@ -21,6 +22,7 @@ class Kernel(ABC):
 
     target_rate = 0.0
     largest_scale = 1e3
+    needs_before = False
 
     def __init__(self, space: Space) -> None:
         self.space = space
@@ -36,7 +38,7 @@ class Kernel(ABC):
     def adapt(self, before: Floats, after: Floats, moved: Mask, runs: int) -> None:
         if self.target_rate:
             self._steps += 1
-            change = np.exp((moved.mean() - self.target_rate) / np.sqrt(self._steps))
+            change = math.exp((_rate(moved) - self.target_rate) / math.sqrt(self._steps))
             self.scale = min(self.scale * change, self.largest_scale)
 
 
@@ -134,7 +136,7 @@ class Regional(Kernel):
 
     def propose(self, points: Floats, partners: Floats, rng: Generator) -> Proposal:
         # Where the regions fit badly, redraws are refused, and give way to plain steps.
-        self._credit += np.clip(1.7 * self._rate - 0.15, 0.15, 0.85)
+        self._credit += min(max(1.7 * self._rate - 0.15, 0.15), 0.85)
         self._redrew = self._regions is not None and self._credit >= 1
         self._credit -= self._redrew
         if self._redrew and self._regions is not None:
@@ -146,7 +148,7 @@ class Regional(Kernel):
             return self._plain.adapt(before, after, moved, runs)
         super().adapt(before, after, moved, runs)
         self.scale = max(self.scale, 0.3)
-        self._rate += (moved.mean() - self._rate) / 2
+        self._rate += (_rate(moved) - self._rate) / 2
 
 
 class Jump(Kernel):
@@ -182,6 +184,8 @@ class Blend(Kernel):
     steps for heavy tails, jumps for modes, and ensemble moves for what none of those has caught.
     They share the steps by how far they move chains for their cost."""
 
+    needs_before = True
+
     def __init__(self, space: Space) -> None:
         super().__init__(space)
         self._parts = [kind(space) for kind in (Conditional, Heavy, Jump, Evolution, Stretch)]
@@ -204,6 +208,10 @@ class Blend(Kernel):
         self._parts[self._last].adapt(before, after, moved, runs)
         self._gain[self._last] += (((after - before) / self._spread) ** 2).sum()
         self._cost[self._last] += runs + 0.1 * len(moved)
+
+
+def _rate(moved: Mask) -> float:
+    return int(np.count_nonzero(moved)) / moved.size
 
 
 def _spread(points: Floats) -> Floats:

@@ -12,7 +12,7 @@ from fartail.methods.importance.search import Search
 from fartail.methods.method import Method, Outcome, Question, most_kept
 from fartail.methods.subset.levels import Level, weighted
 from fartail.methods.subset.method import conclude
-from fartail.results.cells import leave_one_out, weigh
+from fartail.results.cells import Weighted, leave_one_out, weigh
 from fartail.results.event import Event
 from fartail.runs.evaluator import Evaluator
 from fartail.sampling.mixture import Mixture
@@ -65,24 +65,23 @@ def _estimate(
     size = evaluator.remaining // _SCRAMBLES
     direct = not mixture.means.any()
     keep = most_kept(max(evaluator.space.width, evaluator.space.dimension)) // _SCRAMBLES
-    columns, kept = [], []
+    parts, kept = [], []
     for group in range(_SCRAMBLES):
         points = quasi_draws(mixture, size, rng)
         outputs = evaluator(points)
         weights = np.exp(log_normal(points) - mixture.log_density(points)) / (size * _SCRAMBLES)
         failed = event.score(outputs) > 0
-        used = (failed | direct) & (weights > 1e-300)
-        columns.append((outputs[used], weights[used], np.full(used.sum(), group)))
+        parts.append(Weighted(outputs, weights * (failed | direct), np.full(size, group)))
         kept.append(tuple(values[:keep][failed[:keep]] for values in (points, outputs, weights)))
-    weights = np.concatenate([column[1] for column in columns])
-    effective = effective_size(weights / weights.max()) if len(weights) else 0.0
+    weights = np.concatenate([part.weights for part in parts])
+    effective = effective_size(weights / weights.max()) if weights.any() else 0.0
     if not direct:
-        outputs, weights, groups = weighted(levels)
-        safe = event.score(outputs) <= 0
-        columns.append((outputs[safe], weights[safe], groups[safe] % _SCRAMBLES))
+        parts += [
+            part._replace(weights=part.weights * (event.score(part.outputs) <= 0))
+            for part in weighted(levels)
+        ]
 
-    outputs, weights, groups = (np.concatenate(column) for column in zip(*columns, strict=True))
-    cells = weigh(outputs, weights, groups, _SCRAMBLES, event.cuts)
+    cells = weigh(parts, _SCRAMBLES, event.cuts)
     mass, inside = leave_one_out(cells.counts[0]), event.score(cells.centre) > 0
     mass[1:] *= _SCRAMBLES / (_SCRAMBLES - 1)
     if not direct:

@@ -9,6 +9,7 @@ from scipy import special
 
 from fartail.arrays import Floats, Ints, Mask
 from fartail.inputs.space import GROUPS, Space
+from fartail.results.cells import Weighted
 from fartail.results.event import Event
 from fartail.sampling.chains import Chains
 from fartail.sampling.ensemble import Ensemble
@@ -19,6 +20,7 @@ _SMALLEST_PROBABILITY = 1e-60
 # However far the event seems, the plan leaves each level a share of this many to come.
 _MOST_LEVELS_AHEAD = 14
 _MOST_MOVES_A_SAMPLE = 8
+_LOG_INDICATOR = np.array([-np.inf, 0.0])
 
 
 @dataclass
@@ -44,10 +46,14 @@ class Level:
     def share(self) -> float:
         return int(np.count_nonzero(self.beyond)) / self.beyond.size
 
+    def at(self, step: Ints, chain: Ints) -> Floats:
+        rows = self.points.reshape(-1, self.points.shape[2])
+        return rows.take(step * len(self.group) + chain, axis=0)
+
     def scored(self, chains: Mask) -> Scored:
         """Some of these chains' points, with their scores."""
         some = np.flatnonzero(chains)
-        some = some[:: 1 + len(some) * len(self.points) // 4000]
+        some = some[:: 1 + len(some) * len(self.points) // (1000 + 30 * self.points.shape[2])]
         return self.points[:, some].reshape(-1, self.points.shape[2]), self.scores[:, some].ravel()
 
     def memory(self) -> float:
@@ -72,6 +78,8 @@ class Descent:
     scores so far suggest are still to come.
     """
 
+    _left: int
+
     def __init__(
         self,
         event: Event,
@@ -85,7 +93,8 @@ class Descent:
         p0: float,
     ) -> None:
         self._event, self._space, self._model, self._rng = event, space, run, rng
-        self._left, self._size, self._p0 = runs, size, p0
+        self._left = runs
+        self._size, self._p0 = size, p0
         self._ensemble = Ensemble(kernel, space, rng)
         self.levels: list[Level] = []
         self.stalled = False
@@ -116,12 +125,12 @@ class Descent:
             points = self._space.draw(count, self._rng)
             return points, self._run(points)
 
-        budget = self._left
+        budget: int = self._left
         pilot = max(1, budget // _MOST_LEVELS_AHEAD // GROUPS) * GROUPS
         points, outputs = draw(self._size or pilot)
         while True:
             scores = self._event.score(outputs)
-            wanted = len(points)
+            wanted: int = len(points)
             if self._size is None:
                 planned = int(budget / self._levels_to_go(scores, 1.0)) // GROUPS * GROUPS
                 wanted = min(planned, 3 * wanted) if planned > 1.1 * wanted else wanted
@@ -137,11 +146,15 @@ class Descent:
                 np.concatenate([outputs, extra[1]]),
             )
         return Level(
-            points[None], outputs[None], scores[None], np.arange(len(points)) % GROUPS, 1.0
+            points[None],
+            outputs[None],
+            scores[None],
+            np.resize(np.arange(GROUPS, dtype=np.int8), len(points)),
+            1.0,
         )
 
     def _next(self, level: Level, threshold: float) -> Level:
-        chain, step = np.nonzero(level.beyond.T)
+        step, chain = np.divmod(np.flatnonzero(level.beyond), len(level.group))
         # Relatives sit together, so the ensemble's two halves are nearly unrelated.
         order = np.argsort(level.group[chain], kind="stable")
         size = self._size or int(
@@ -149,7 +162,7 @@ class Descent:
         )
         copies = max(1, round(min(size, self._left) * self._p0 / len(chain)), -(-4 // len(chain)))
         chain, step = np.repeat(chain[order], copies), np.repeat(step[order], copies)
-        points, count = level.points[step, chain], len(chain)
+        points, count = level.at(step, chain), len(chain)
         first_half = level.group < level.group[chain[count // 2]]
         self._ensemble.fit(
             points[None],
@@ -161,7 +174,7 @@ class Descent:
         chains.outputs = level.outputs[step, chain]
 
         def inside(outputs: Floats) -> Floats:
-            return np.where(self._event.score(outputs) > threshold, 0.0, -np.inf)
+            return _LOG_INDICATOR.take(self._event.score(outputs) > threshold)
 
         length = max(2, round(size / count) + (self._size is None))
         states, outputs = np.empty((length, *points.shape)), np.empty((length, count))
@@ -222,13 +235,17 @@ def _threshold(scores: Floats, p0: float) -> float | None:
     return threshold if above else None
 
 
-def weighted(levels: list[Level]) -> tuple[Floats, Floats, Ints]:
-    """Outputs, weights and groups of a sample of the whole input law."""
-    parts = []
-    for level in levels:
-        own = np.ones_like(level.beyond) if level is levels[-1] else ~level.beyond
-        outputs = level.outputs[own]
-        weights = np.full(len(outputs), level.probability / own.size)
-        parts.append((outputs, weights, np.broadcast_to(level.group, own.shape)[own]))
-    outputs, weights, groups = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return outputs, weights, groups
+def weighted(levels: list[Level]) -> list[Weighted]:
+    """A sample of the whole input law: each level, less the part that the next stands for."""
+    return [
+        Weighted(
+            level.outputs,
+            np.multiply(
+                ~level.beyond | (level is levels[-1]),
+                level.probability / level.outputs.size,
+                dtype=np.float64,
+            ),
+            level.group,
+        )
+        for level in levels
+    ]

@@ -81,12 +81,14 @@ class Subset(Method):
         outcome = conclude(descent, question, event, evaluator.space)
         if scouts and len(descent.levels) > 2 and last.share:
             runs = min(scouts, evaluator.remaining)
-            outcome.warnings.extend(_missed_region(last, event, evaluator, runs, rng))
+            outcome.warnings.extend(
+                _missed_region(last, outcome.points, event, evaluator, runs, rng)
+            )
         return outcome
 
 
 def _missed_region(
-    last: Level, event: Event, evaluator: Evaluator, runs: int, rng: Generator
+    last: Level, found: Floats, event: Event, evaluator: Evaluator, runs: int, rng: Generator
 ) -> list[str]:
     """The levels follow the output's trend, and lose a region that it approaches more slowly.
     A wide draw does not."""
@@ -100,7 +102,6 @@ def _missed_region(
     index = -special.ndtri(last.probability * last.share)
     wide = rng.standard_normal((runs - runs // 3, dimension)) * max(1.0, index / 1.4)
     wide = wide.clip(-index - 2, index + 2)
-    found = last.points[last.beyond]
     known = cluster_centres(found[:: 1 + len(found) // 400], 0.5, rng)
     for centre in other_regions(wide[score(wide) > 0], known, score, runs // 3):
         distance = np.linalg.norm(centre)
@@ -116,7 +117,7 @@ def _missed_region(
 def conclude(descent: Descent, question: Question, event: Event, space: Space) -> Outcome:
     levels, last = descent.levels, descent.levels[-1]
     law = _law(levels, event)
-    step, chain = np.nonzero(last.beyond)
+    step, chain = np.divmod(np.flatnonzero(last.beyond), len(last.group))
     some = slice(None, None, 1 + len(step) // most_kept(space.width))
     step, chain = step[some], chain[some]
     rows = [
@@ -131,7 +132,7 @@ def conclude(descent: Descent, question: Question, event: Event, space: Space) -
     return Outcome(
         law,
         question.edges_for(law),
-        last.points[step, chain],
+        last.at(step, chain),
         last.outputs[step, chain],
         np.ones(len(step)),
         np.zeros(len(step), dtype=bool),
@@ -144,7 +145,7 @@ def _law(levels: list[Level], event: Event) -> Law:
     """The first level's samples are independent, so their families are too. Leaving out whole
     families puts the correlation within and between levels into the interval."""
     draws = levels[0].outputs.size
-    cells = weigh(*weighted(levels), min(GROUPS, draws), event.cuts)
+    cells = weigh(weighted(levels), min(GROUPS, draws), event.cuts)
     mass = leave_one_out(cells.counts[0])
     return cells.law(mass / mass.sum(axis=1, keepdims=True))
 
