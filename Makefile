@@ -11,7 +11,7 @@ demo: $(VENV)/.base
 	$(BIN)/fartail run build/demo/cantilever.toml
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -rs -n 2
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

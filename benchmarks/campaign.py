@@ -17,14 +17,14 @@ class Counted:
     """Any model, as a function of one array that counts its rows and its time."""
 
     def __init__(self, model: Any, inputs: Any) -> None:
-        self._run = as_model(model)._bind(as_space(inputs))
+        self._run = as_model(model)._bind(as_space(inputs).columns).run
         self.calls = 0
         self.seconds = 0.0
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         self.calls += len(rows)
         started = time.perf_counter()
-        outputs = self._run(rows)
+        outputs = self._run(rows, 0, None).outputs
         self.seconds += time.perf_counter() - started
         return outputs
 

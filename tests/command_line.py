@@ -5,3 +5,9 @@ import sys
 def fartail(*arguments, cwd):
     command = [sys.executable, "-m", "fartail", *map(str, arguments)]
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
+
+
+def started(*arguments, cwd):
+    command = [sys.executable, "-m", "fartail", *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(command, cwd=cwd, text=True, **pipes)

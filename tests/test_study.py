@@ -7,6 +7,7 @@ import fartail as ft
 from fartail.study.cli import _EXAMPLE_NAMES
 from fartail.study.study import read_study
 from tests.command_line import fartail
+from tests.test_real_solvers import CASES
 
 STUDY = """\
 # Größe
@@ -33,7 +34,7 @@ def write(folder, text=STUDY, encoding="utf-8"):
     return path
 
 
-@pytest.mark.parametrize("name", _EXAMPLE_NAMES)
+@pytest.mark.parametrize("name", sorted(set(_EXAMPLE_NAMES) - set(CASES)))
 def test_examples_run(name, tmp_path):
     assert fartail("example", name, cwd=tmp_path).returncode == 0
     assert "exists" in fartail("example", name, cwd=tmp_path).stderr

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from fartail.errors import FartailError as FartailError
     from fartail.errors import InputError as InputError
     from fartail.errors import ModelError as ModelError
+    from fartail.errors import StoreError as StoreError
     from fartail.errors import UnresolvedError as UnresolvedError
     from fartail.inputs.density import Density as Density
     from fartail.inputs.families import Beta as Beta
@@ -28,8 +29,10 @@ if TYPE_CHECKING:
     from fartail.methods.multicanonical.method import Multicanonical as Multicanonical
     from fartail.methods.multicanonical.refinement import LocalGP as LocalGP
     from fartail.methods.subset.method import Subset as Subset
+    from fartail.models.command.command import Command as Command
     from fartail.models.expression import Expression as Expression
     from fartail.models.function import Function as Function
+    from fartail.models.umbridge import UMBridge as UMBridge
     from fartail.questions import distribution as distribution
     from fartail.questions import probability as probability
     from fartail.results.estimate import Estimate as Estimate
@@ -39,13 +42,15 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that the command line starts without NumPy and SciPy.
 _MODULES = {
-    "errors": "FartailError InputError ModelError UnresolvedError",
+    "errors": "FartailError InputError ModelError StoreError UnresolvedError",
     "inputs.families": "Beta Exponential Gamma Gumbel LogNormal Normal Truncated Uniform Weibull",
     "inputs.fields": "RandomField",
     "inputs.joint": "Inputs",
     "methods.monte_carlo": "MonteCarlo",
     "methods.multicanonical.method": "Multicanonical",
     "methods.multicanonical.refinement": "LocalGP",
+    "models.command.command": "Command",
+    "models.umbridge": "UMBridge",
     "models.expression": "Expression",
     "models.function": "Function",
     "questions": "distribution probability",

@@ -15,3 +15,7 @@ class ModelError(FartailError):
 
 class UnresolvedError(FartailError):
     """The question lies beyond what the run resolved."""
+
+
+class StoreError(FartailError):
+    """The run store is in use, damaged or out of space. Its runs are left as they were."""

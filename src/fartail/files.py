@@ -9,11 +9,22 @@ from pathlib import Path
 from fartail.errors import InputError
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+
+
+def wide_encoding(content: bytes) -> str | None:
+    """UTF-16 or UTF-32, by the byte-order mark or by a zero in every other byte."""
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    for name, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+        if len(content) >= 4 and not any(content[high:8:2]) and all(content[low:8:2]):
+            return name
+    return None
 
 
 def write_whole(path: str | PathLike[str], content: bytes) -> None:
@@ -34,8 +45,11 @@ def write_whole(path: str | PathLike[str], content: bytes) -> None:
         raise InputError(f"{target}: cannot be written: {error.strerror}.") from error
 
 
-def read_text(path: Path, most_bytes: int) -> str:
-    """Decode by byte-order mark, or else as UTF-8, with line ends made uniform."""
+def read_text(path: Path, most_bytes: int, *, legacy: bool = False) -> str:
+    """Decode by byte-order mark, or else as UTF-8, with line ends made uniform.
+
+    With `legacy`, for files whose meaning is in their numbers, Windows-1252 is the fallback.
+    """
     try:
         with path.open("rb") as file:
             content = file.read(most_bytes + 1)
@@ -43,12 +57,11 @@ def read_text(path: Path, most_bytes: int) -> str:
         raise InputError(f"cannot be read: {error.strerror}.") from None
     if len(content) > most_bytes:
         raise InputError(f"is larger than the limit of {most_bytes:,} bytes.")
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     try:
-        text = content.decode(encoding)
+        text = content.decode(wide_encoding(content) or "utf-8").removeprefix("\ufeff")
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not valid text. Save the file as UTF-8.") from None
+        if not legacy or wide_encoding(content):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line} is not valid text. Save the file as UTF-8.") from None
+        text = content.decode("cp1252", "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -1,6 +1,7 @@
 """The questions that fartail answers, and the choice of a method for them."""
 
-from contextlib import closing
+from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,19 @@ from fartail.errors import InputError
 from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
 from fartail.inputs.space import Space, as_space
-from fartail.methods.choice import choose
+from fartail.methods.choice import settle_method
 from fartail.methods.method import Method, Outcome, Question
 from fartail.methods.shortfalls import shortfalls
+from fartail.models.fingerprint import digest
 from fartail.models.function import as_model
 from fartail.results.event import Event
 from fartail.results.result import Result
 from fartail.results.samples import Samples
-from fartail.runs.evaluator import Evaluator
-from fartail.runs.progress import Progress
+from fartail.runs.setup import RunSettings, evaluating
 from fartail.sampling.warmup import Draws
-from fartail.validation import number, numbers, some_seed, whole
+from fartail.validation import number, numbers, whole
 
 _MOST_BINS = 2000
-_MOST_BUDGET = 10**9
 
 
 def distribution(
@@ -37,6 +37,10 @@ def distribution(
     tail: float = 1e-6,
     method: Method | None = None,
     seed: int | None = None,
+    store: str | PathLike[str] | None = None,
+    workers: int = 1,
+    executor: Any = None,
+    on_failure: str | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Estimate the whole distribution of the model's output from at most `budget` runs.
@@ -44,11 +48,14 @@ def distribution(
     The histogram has the bins `edges`, or else reaches probability `tail` on both sides.
     Without a `method`, one is chosen from the budget and the dimension. Without a `seed`, one is
     drawn and kept in the result. `progress` defaults to on in a terminal or a notebook.
+
+    `store` is a file that keeps every run, so that the same call resumes. Runs go to a local pool
+    of `workers`, or to a concurrent.futures `executor`. `on_failure` is "stop", "retry", or
+    "failure" or "safe" to count a failed run as that; without it, intervals cover both readings.
     """
-    if not 1e-15 <= number("tail", tail) <= 0.1:
-        raise InputError(f"tail must lie between 1e-15 and 0.1, not {tail!r}.")
-    question = Question(edges=None if edges is None else _checked_edges(edges), tail=float(tail))
-    return _answer(question, model, inputs, budget, method, seed, progress)
+    question = whole_law(edges, tail)
+    settings = RunSettings(seed, store, workers, executor, on_failure, progress)
+    return _answer(question, model, inputs, budget, method, settings)
 
 
 def probability(
@@ -60,6 +67,10 @@ def probability(
     above: float | None = None,
     method: Method | None = None,
     seed: int | None = None,
+    store: str | PathLike[str] | None = None,
+    workers: int = 1,
+    executor: Any = None,
+    on_failure: str | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Estimate P(y <= below) or P(y > above), as `.estimate`, from at most `budget` runs.
@@ -67,7 +78,9 @@ def probability(
     With both it is that of the two tails together, or of the band between if above < below.
     The other arguments are those of `distribution`.
     """
-    return _answer(Question(Event(below, above)), model, inputs, budget, method, seed, progress)
+    settings = RunSettings(seed, store, workers, executor, on_failure, progress)
+    event = Event(below, above, failed_runs=on_failure != "safe")
+    return _answer(Question(event), model, inputs, budget, method, settings)
 
 
 def _answer(
@@ -76,25 +89,17 @@ def _answer(
     inputs: Inputs | Density,
     budget: int,
     method: Method | None,
-    seed: int | None,
-    progress: bool | None,
+    settings: RunSettings,
 ) -> Result:
     space = as_space(inputs)
     model = as_model(model)
-    budget, seed = whole("budget", budget), some_seed(seed)
-    if budget > _MOST_BUDGET:
-        raise InputError(f"A budget of {budget:.3g} is over the limit of {_MOST_BUDGET:,} runs.")
-    if method is None:
-        method, reason = choose(question, space, budget)
-    elif isinstance(method, Method):
-        reason = "It was asked for."
-    else:
-        raise InputError(f"method must be a method such as ft.Multicanonical(), not {method!r}.")
-    method._check(question, space, budget)
+    budget = whole("budget", budget)
+    method, reason = settle_method(question, space, budget, method)
 
-    rng = np.random.Generator(np.random.SFC64(seed))  # the fastest of NumPy's generators
-    with closing(Progress(budget, progress)) as shown:
-        evaluator = Evaluator(model, space, budget, shown)
+    edges = None if question.edges is None else question.edges.tobytes()
+    study = digest(question.event, edges, question.tail, method, space.description)
+    with evaluating(model, space, budget, settings, study) as (evaluator, seed):
+        rng = np.random.Generator(np.random.SFC64(seed))  # the fastest of NumPy's generators
         if isinstance(inputs, Density):
             draws = Draws(inputs, *method._draws(budget), rng)
             evaluator.space = draws.space(space)
@@ -104,15 +109,19 @@ def _answer(
         else:
             outcome = method._run(question, evaluator, rng)
         cautions = evaluator.review()
+    policy = settings.on_failure
+    law = replace(outcome.law, reading=policy if policy in ("failure", "safe") else "either")
     return Result(
         calls=evaluator.calls,
+        failed=evaluator.failures.count,
+        failures=tuple(evaluator.failures.listed),
         budget=budget,
         seed=seed,
         method=repr(method),
         reason=reason,
-        warnings=(*cautions, *shortfalls(question, outcome.law), *outcome.warnings),
+        warnings=(*cautions, *shortfalls(question, law), *outcome.warnings),
         samples=_samples(outcome, question, evaluator.space),
-        _law=outcome.law,
+        _law=law,
         _edges=outcome.edges,
         _record={
             "model": str(model),
@@ -123,6 +132,12 @@ def _answer(
             "diagnostics": outcome.diagnostics,
         },
     )
+
+
+def whole_law(edges: ArrayLike | None = None, tail: float = 1e-6) -> Question:
+    if not 1e-15 <= number("tail", tail) <= 0.1:
+        raise InputError(f"tail must lie between 1e-15 and 0.1, not {tail!r}.")
+    return Question(edges=None if edges is None else _checked_edges(edges), tail=float(tail))
 
 
 def _checked_edges(edges: ArrayLike) -> Floats:

@@ -114,12 +114,14 @@ class Inputs:
         return u
 
     def _describe(self) -> dict[str, str]:
-        return {name: repr(variable) for name, variable in self._variables.items()}
+        described = {name: repr(variable) for name, variable in self._variables.items()}
+        if self.normal_correlation is not None:
+            described["(copula)"] = str(self.normal_correlation.round(6).tolist())
+        return described
 
     def __repr__(self) -> str:
         body = ", ".join(f"{name!r}: {text}" for name, text in self._describe().items())
-        joined = "" if self.normal_correlation is None else ", correlated"
-        return f"Inputs({{{body}}}{joined})"
+        return f"Inputs({{{body}}})"
 
 
 def _as_variable(name: str, value: Any) -> Marginal | RandomField | float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,8 @@ class Space:
     description: Mapping[str, str]
     standard: bool = True
     sampler: Callable[[int], Floats] | None = None
+    # The inverse of `values`, where there is a fixed one.
+    points: Callable[[Floats], Floats] | None = None
 
     def draw(self, count: int, rng: Generator) -> Floats:
         """Draws from the input law. Draw i is in the independent group i modulo `GROUPS`."""
@@ -41,16 +44,28 @@ class Space:
             return self.sampler(count)
         return rng.standard_normal((count, self.dimension))
 
-    @property
+    @cached_property
     def width(self) -> int:
-        return sum(c.stop - c.start if isinstance(c, slice) else 1 for c in self.columns.values())
+        return len(labels(self.columns))
 
-    def describe_row(self, row: Floats, most: int = 12) -> str:
+    def describe_row(self, row: Floats, *, exact: bool = False) -> str:
+        most, digits = (len(self.columns), 17) if exact else (12, 9)
         parts = [
-            f"{name} = " + ("(a field)" if isinstance(column, slice) else f"{row[column]:.9g}")
-            for name, column in self.columns.items()
+            f"{name} = " + ("(a field)" if isinstance(at, slice) else f"{row[at]:.{digits}g}")
+            for name, at in self.columns.items()
         ]
         return ", ".join(parts[:most]) + (", ..." if parts[most:] else "")
+
+
+def labels(columns: Columns) -> list[str]:
+    """A name for each column of the rows that models get."""
+    return [
+        label
+        for name, at in columns.items()
+        for label in (
+            [f"{name}[{i}]" for i in range(at.stop - at.start)] if isinstance(at, slice) else [name]
+        )
+    ]
 
 
 def as_space(inputs: Any) -> Space:
@@ -64,7 +79,14 @@ def as_space(inputs: Any) -> Space:
             'Write ft.Inputs({"load": ft.Normal(mean=5, std=1)}).'
         )
     values = np.asarray if inputs._unit else inputs.from_normal
-    return Space(inputs.dimension, inputs._columns, values, log_normal, inputs._describe())
+    return Space(
+        inputs.dimension,
+        inputs._columns,
+        values,
+        log_normal,
+        inputs._describe(),
+        points=inputs.to_normal,
+    )
 
 
 def log_normal(points: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The default method, from the question, the budget, the dimension and the kind of inputs."""
 
+from fartail.errors import InputError
 from fartail.inputs.space import Space
 from fartail.methods.importance import method as importance
 from fartail.methods.importance.method import ImportanceSampling
@@ -13,9 +14,26 @@ from fartail.methods.subset.method import Subset
 # From here on, sampling the model itself gives useful tails and assumes no smoothness.
 _PLAIN_FROM = 20_000
 _SAMPLING_FROM = 1000
+_MOST_BUDGET = 10**9
 
 
-def choose(question: Question, space: Space, budget: int) -> tuple[Method, str]:
+def settle_method(
+    question: Question, space: Space, budget: int, method: Method | None
+) -> tuple[Method, str]:
+    """The user's method or the default, once it has said that it can serve, and the reason."""
+    if budget > _MOST_BUDGET:
+        raise InputError(f"A budget of {budget:.3g} is over the limit of {_MOST_BUDGET:,} runs.")
+    if method is None:
+        method, reason = _choose(question, space, budget)
+    elif isinstance(method, Method):
+        reason = "It was asked for."
+    else:
+        raise InputError(f"method must be a method such as ft.Multicanonical(), not {method!r}.")
+    method._check(question, space, budget)
+    return method, reason
+
+
+def _choose(question: Question, space: Space, budget: int) -> tuple[Method, str]:
     """The method, and the reason in a sentence."""
     dimension = space.dimension
     size = f"{dimension} dimension{'s' * (dimension > 1)}"

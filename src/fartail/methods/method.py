@@ -96,7 +96,7 @@ def most_kept(width: int) -> int:
 
 
 def require_variation(outputs: Floats) -> None:
-    if outputs.min() == outputs.max():
+    if outputs.min() == outputs.max():  # never so if a run failed
         raise ModelError(
             f"The model's output is constant: {outputs.flat[0]:.9g} in all of the first "
             f"{outputs.size:,} runs. Check that it uses its inputs, and return the quantity "

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable
 from functools import partial, reduce
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ from scipy import special
 
 from fartail.arrays import Floats
 from fartail.errors import InputError
-from fartail.inputs.space import Columns, Space
-from fartail.models.model import Batch, Model
+from fartail.inputs.space import Columns
+from fartail.models.fingerprint import digest
+from fartail.models.model import Finished, Model, Runner
 from fartail.validation import closest, suggest
 
 MOST_CHARACTERS = 20_000
@@ -84,34 +86,47 @@ class Expression(Model):
         self.text = text
         self._program = _compile(" ".join(text.split()))
 
-    def _bind(self, space: Space) -> Batch:
+    def _bind(self, columns: Columns) -> Runner:
         for name in self._program:
             if not isinstance(name, str):
                 continue
-            if name not in space.columns and name not in _CONSTANTS:
+            if name not in columns and name not in _CONSTANTS:
                 raise InputError(
                     f'The expression uses "{name}", which is not an input. '
-                    + suggest(name, space.columns)
+                    + suggest(name, columns)
                 )
-            meant = name not in space.columns and closest(name, space.columns, 1.0)
+            meant = name not in columns and closest(name, columns, 1.0)
             if meant and meant not in self._program:
                 raise InputError(
                     f'The expression uses the constant "{name}" and never the input "{meant}". '
                     f'Write "{meant}", or give the constant as a number.'
                 )
-            if isinstance(space.columns.get(name), slice):
+            if isinstance(columns.get(name), slice):
                 raise InputError(
                     f'An expression cannot use the field "{name}". Write a Python function.'
                 )
-        if not any(isinstance(step, str) and step in space.columns for step in self._program):
+        if not any(isinstance(step, str) and step in columns for step in self._program):
             raise InputError("The expression uses none of the inputs, so its value is constant.")
-        return partial(_evaluate, self._program, space.columns)
+        return _Formula(self, columns)
 
     def __str__(self) -> str:
         return self.text
 
     def __repr__(self) -> str:
         return f"Expression({self.text!r})"
+
+
+class _Formula(Runner):
+    batched = True
+
+    def __init__(self, expression: Expression, columns: Columns) -> None:
+        self._expression, self._columns = expression, columns
+
+    def run(self, rows: Floats, number: int, place: Path | None) -> Finished:
+        return Finished(_evaluate(self._expression._program, self._columns, rows))
+
+    def identity(self) -> dict[str, str]:
+        return {"the expression": digest("".join(self._expression.text.split()))}
 
 
 def _compile(text: str) -> list[_Step]:

@@ -1,17 +1,19 @@
 """Python functions as models."""
 
 import inspect
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fartail.arrays import Floats
 from fartail.errors import InputError, ModelError
-from fartail.inputs.space import Space
-from fartail.models.model import Batch, Model
+from fartail.inputs.space import Columns
+from fartail.models.fingerprint import digest, fingerprint, is_library
+from fartail.models.model import Finished, Model, Runner
 from fartail.validation import closest, listing, suggest
 
 _ONE_AT_A_TIME = "If it takes one point at a time, wrap it: ft.Function(f, vectorized=False)."
@@ -23,10 +25,14 @@ class Function(Model):
 
     A function whose parameters are names of inputs gets one argument each. Any other gets one
     array, with a column for each input in order, constants included.
+
+    A store tells functions apart by their code and the values that it refers to. A `version`
+    takes the place of that, for a function that depends on more, such as a data file.
     """
 
     function: Callable[..., Any]
     vectorized: bool = True
+    version: str | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.function):
@@ -35,30 +41,8 @@ class Function(Model):
                 f"{self.function!r}."
             )
 
-    def _bind(self, space: Space) -> Batch:
-        call = _Call(self.function, space, *_parameters(self.function, list(space.columns)))
-        if self.vectorized:
-            return partial(_run_batch, call)
-        if len(call.positional + call.named) == 1 < len(space.columns):
-            raise InputError(
-                f'The model\'s one parameter, "{(call.positional + call.named)[0]}", could mean '
-                "that input or the whole point. Rename it to get the whole point, or add "
-                "**others to get that input."
-            )
-        return partial(_run_each, call)
-
-    def _cautions(self, space: Space) -> list[str]:
-        passed = [name for part in _parameters(self.function, list(space.columns)) for name in part]
-        ignored = [name for name in space.columns if name not in passed]
-        if not passed or not ignored:
-            return []
-        defaults = set(inspect.signature(self.function).parameters) - set(passed)
-        if not defaults:
-            return []
-        return [
-            f"The model was not given {listing(ignored)}, and kept its defaults for "
-            f"{listing(sorted(defaults))}. If one is meant for the other, give them the same name."
-        ]
+    def _bind(self, columns: Columns) -> Runner:
+        return _Call(self, columns)
 
     def __str__(self) -> str:
         name = getattr(self.function, "__name__", type(self.function).__name__)
@@ -69,25 +53,85 @@ def as_model(model: Any) -> Model:
     return model if isinstance(model, Model) else Function(model)
 
 
-@dataclass(frozen=True)
-class _Call:
-    function: Callable[..., Any]
-    space: Space
-    positional: list[str]
-    named: list[str]
+class _Call(Runner):
+    def __init__(self, model: Function, columns: Columns) -> None:
+        self._model, self._columns = model, columns
+        self.batched = self.may_mix_rows = model.vectorized
+        self._positional, named = _parameters(model.function, list(columns))
+        self._passed = passed = self._positional + named
+        if not model.vectorized and len(passed) == 1 < len(columns):
+            raise InputError(
+                f'The model\'s one parameter, "{passed[0]}", could mean that input or the whole '
+                "point. Rename it to get the whole point, or add **others to get that input."
+            )
+        ignored = [name for name in columns if name not in passed]
+        if passed and ignored:
+            defaults = sorted(set(inspect.signature(model.function).parameters) - set(passed))
+            if defaults:
+                self.cautions = (
+                    f"The model was not given {listing(ignored)}, and kept its defaults for "
+                    f"{listing(defaults)}. If one is meant for the other, give them the same name.",
+                )
 
-    def __call__(self, x: Floats) -> Any:
+    def identity(self) -> dict[str, str]:
+        if self._model.version is not None:
+            return {"the version": digest(self._model.version)}
+        return fingerprint(self._model.function)
+
+    def run(self, rows: Floats, number: int, place: Path | None) -> Finished:
+        return Finished(self._run_batch(rows)) if self.batched else self._run_one(rows[0])
+
+    def _call(self, x: Floats) -> Any:
         """`x` is a batch of rows or a single row."""
-        if not self.positional and not self.named:
-            return self.function(x.copy())
-        values = {n: x.T[self.space.columns[n]].T.copy() for n in self.positional + self.named}
-        first = [values.pop(name) for name in self.positional]
-        return self.function(*first, **values)
+        if not self._passed:
+            return self._model.function(x.copy())
+        values = {name: x.T[self._columns[name]].T.copy() for name in self._passed}
+        first = [values.pop(name) for name in self._positional]
+        return self._model.function(*first, **values)
 
-    def describe(self, x: Floats) -> str:
-        if names := self.positional + self.named:
-            return f"an array of {len(x):,} values for each of {listing(names)}"
+    def _run_batch(self, x: Floats) -> Floats:
+        try:
+            returned = self._call(x)
+        except (Exception, SystemExit) as error:
+            hint = "For a point that has no answer, return NaN."
+            raise ModelError(
+                f"The model raised {_describe(error)}. It was given {self._given(x)}. "
+                + (_ONE_AT_A_TIME if isinstance(error, TypeError | ValueError) else hint)
+            ) from error
+        y = _as_numbers(returned)
+        if y.shape not in ((len(x),), (len(x), 1)) and not y.size == len(x) == 1:
+            raise ModelError(
+                f"The model returned shape {y.shape} for {len(x):,} runs, but must return one "
+                f"number a run: shape ({len(x)},). It was given {self._given(x)}. {_ONE_AT_A_TIME}"
+            )
+        return y.reshape(-1)
+
+    def _run_one(self, row: Floats) -> Finished:
+        try:
+            returned = self._call(row)
+        except (Exception, SystemExit) as error:
+            return Finished.failure(f"The model raised {_describe(error)}.")
+        value = _as_numbers(returned)
+        if value.size != 1:
+            raise ModelError(
+                f"The model returned shape {value.shape} for one point. Return a single number."
+            )
+        return Finished.value(value.item())
+
+    def _given(self, x: Floats) -> str:
+        if self._passed:
+            return f"an array of {len(x):,} values for each of {listing(self._passed)}"
         return f"one array of shape {x.shape}, a row a run"
+
+
+def _describe(error: BaseException) -> str:
+    """With the last line of the user's own code that it passed through."""
+    places = [
+        f" ({Path(frame.f_code.co_filename).name}, line {line})"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if not is_library(frame.f_code.co_filename)
+    ]
+    return f"{type(error).__name__}: {error}{''.join(places[-1:])}"
 
 
 def _parameters(function: Callable[..., Any], names: list[str]) -> tuple[list[str], list[str]]:
@@ -123,43 +167,6 @@ def _parameters(function: Callable[..., Any], names: list[str]) -> tuple[list[st
         [p.name for p in matched if p.kind is not p.POSITIONAL_ONLY]
         + (unused if takes_rest else []),
     )
-
-
-def _run_batch(call: _Call, x: Floats) -> Floats:
-    try:
-        returned = call(x)
-    except (Exception, SystemExit) as error:
-        hint = f" {_ONE_AT_A_TIME}" if isinstance(error, TypeError | ValueError) else ""
-        raise ModelError(
-            f"The model raised {type(error).__name__}: {error}. "
-            f"It was given {call.describe(x)}.{hint}"
-        ) from error
-    y = _as_numbers(returned)
-    if y.shape not in ((len(x),), (len(x), 1)) and not y.size == len(x) == 1:
-        raise ModelError(
-            f"The model returned shape {y.shape} for {len(x):,} runs, but must return one number "
-            f"a run: shape ({len(x)},). It was given {call.describe(x)}. {_ONE_AT_A_TIME}"
-        )
-    return y.reshape(-1)
-
-
-def _run_each(call: _Call, x: Floats) -> Floats:
-    y = np.empty(len(x))
-    for index, row in enumerate(x):
-        try:
-            returned = call(row)
-        except (Exception, SystemExit) as error:
-            raise ModelError(
-                f"The model raised {type(error).__name__}: {error}. "
-                f"The inputs were {call.space.describe_row(row)}."
-            ) from error
-        value = _as_numbers(returned)
-        if value.size != 1:
-            raise ModelError(
-                f"The model returned shape {value.shape} for one point. Return a single number."
-            )
-        y[index] = value.item()
-    return y
 
 
 def _as_numbers(returned: Any) -> Floats:

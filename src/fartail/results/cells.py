@@ -1,5 +1,6 @@
 """From millions of sorted samples to the few thousand cells of a `Law`."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 
 from fartail.arrays import Floats, Ints
 from fartail.compiled import compiled
+from fartail.errors import ModelError
 from fartail.results.law import Law
 
 CELLS = 3000
@@ -16,15 +18,34 @@ _MOST_LOOKED_AT = 200_000
 
 @dataclass(frozen=True)
 class Cells:
-    """The cells that hold samples, with `counts` by block, group and cell."""
+    """The cells that hold samples, with `counts` by block, group and cell.
+
+    If any runs failed, they are a last cell whose outputs are NaN.
+    """
 
     lower: Floats
     upper: Floats
     centre: Floats
     counts: Floats
 
+    @property
+    def real(self) -> slice:
+        return slice(len(self.centre) - int(np.isnan(self.centre[-1])))
+
     def law(self, mass: Floats, draws: int = 0) -> Law:
-        return Law(self.lower, self.upper, self.centre, mass, np.zeros(len(self.lower)), draws)
+        real = self.real
+        if not real.stop:
+            raise ModelError("Every run that the estimate rests on failed. Mend the model.")
+        limits = (self.lower[real], self.upper[real], self.centre[real])
+        return Law(
+            *limits, mass[:, real], np.zeros(real.stop), mass[:, real.stop :].sum(axis=1), draws
+        )
+
+    def with_failed(self, counts: Floats) -> "Cells":
+        if not counts.any():
+            return self
+        lower, upper, centre = (np.append(v, np.nan) for v in (self.lower, self.upper, self.centre))
+        return Cells(lower, upper, centre, np.concatenate([self.counts, counts[..., None]], axis=2))
 
 
 class Weighted(NamedTuple):
@@ -47,6 +68,8 @@ def tally(blocks: Sequence[Sequence[Floats]], cuts: Floats, most: int = CELLS) -
     Cells are closed above and hold about equally many samples, fewer towards both ends. None
     straddles one of `cuts`, and a value that many samples share gets a cell to itself.
     """
+    sizes = np.array([[len(row) for row in block] for block in blocks])
+    blocks = [[row[: row.searchsorted(np.nan)] for row in block] for block in blocks]
     cuts = np.union1d(cuts, _even_cuts([row for block in blocks for row in block], most))
     size = len(cuts) + 1
     counts = np.zeros((len(blocks), len(blocks[0]), size))
@@ -62,7 +85,8 @@ def tally(blocks: Sequence[Sequence[Floats]], cuts: Floats, most: int = CELLS) -
                 total[held] += np.add.reduceat(row, bounds[held])
     held = np.flatnonzero(lower <= upper)
     lower, upper, counts = lower[held], upper[held], counts[:, :, held]
-    return Cells(lower, upper, np.clip(total[held] / counts.sum(axis=(0, 1)), lower, upper), counts)
+    centre = np.clip(total[held] / counts.sum(axis=(0, 1)), lower, upper)
+    return Cells(lower, upper, centre, counts).with_failed(sizes - counts.sum(axis=2))
 
 
 def weigh(parts: Sequence[Weighted], group_count: int, cuts: Floats) -> Cells:
@@ -70,6 +94,7 @@ def weigh(parts: Sequence[Weighted], group_count: int, cuts: Floats) -> Cells:
     outputs = [part.outputs.ravel() for part in parts]
     stride = 1 + sum(map(len, outputs)) // 20_000
     sample = np.sort(np.concatenate([values[::stride] for values in outputs]))
+    sample = sample[: sample.searchsorted(np.nan)] if not np.isnan(sample[0]) else np.zeros(1)
     ends = sample[[min(8, len(sample) - 1), -min(9, len(sample))]]
     extremes = [values[(values < ends[0]) | (values > ends[1])][:300] for values in outputs]
     cuts = np.unique(np.concatenate([cuts, _even_cuts([sample], CELLS // 3), *extremes]))
@@ -78,13 +103,19 @@ def weigh(parts: Sequence[Weighted], group_count: int, cuts: Floats) -> Cells:
     size = len(cuts) + 1
     counts, total = np.zeros((size, group_count)), np.zeros(size)
     lower, upper = np.full(size, np.inf), np.full(size, -np.inf)
+    failed = np.zeros((1, group_count))
     for part, values in zip(parts, outputs, strict=True):
         groups = (part.groups % group_count).astype(np.int64)
         cells = np.zeros(len(groups), dtype=np.int64)
+        if len(lost := np.isnan(values).nonzero()[0]):
+            failed += np.bincount(
+                groups[lost % len(groups)], part.weights.ravel()[lost], group_count
+            )
         _add(values, part.weights.ravel(), groups, cuts, cells, counts, total, lower, upper)
     held = np.flatnonzero(lower <= upper)
     lower, upper, counts = lower[held], upper[held], counts[held].T[None]
-    return Cells(lower, upper, np.clip(total[held] / counts.sum(axis=(0, 1)), lower, upper), counts)
+    centre = np.clip(total[held] / counts.sum(axis=(0, 1)), lower, upper)
+    return Cells(lower, upper, centre, counts).with_failed(failed)
 
 
 @compiled
@@ -110,7 +141,7 @@ def _add(
             step //= 2
         for j in range(width):
             cell, weight = cells[j], weights[start + j]
-            if weight > 0:
+            if weight > 0 and not math.isnan(row[j]):
                 counts[cell, groups[j]] += weight
                 total[cell] += weight * row[j]
                 lower[cell], upper[cell] = min(lower[cell], row[j]), max(upper[cell], row[j])

@@ -18,6 +18,8 @@ class Event:
 
     below: float | None
     above: float | None
+    # Whether methods should seek out failed runs as part of the event.
+    failed_runs: bool = True
 
     def __post_init__(self) -> None:
         if self.below is None and self.above is None:
@@ -37,18 +39,20 @@ class Event:
         return self.below is not None and self.above is not None and self.above < self.below
 
     def score(self, outputs: Floats) -> Floats:
-        """Positive just inside the event, and larger the deeper in."""
+        """Positive just inside the event, and larger the deeper in. Infinite for a failed run."""
         sides = [] if self.above is None else [outputs - self.above]
         if self.below is not None:
             sides.append(np.nextafter(self.below, np.inf) - outputs)
-        if len(sides) == 1:
-            return sides[0]
-        return np.asarray((np.minimum if self._is_band else np.maximum)(*sides))
+        score = (
+            sides[0] if len(sides) == 1 else (np.minimum if self._is_band else np.maximum)(*sides)
+        )
+        score[np.isnan(score)] = np.inf if self.failed_runs else -np.inf
+        return np.asarray(score)
 
     def estimate(self, law: Law) -> Estimate:
         ends = self.cuts if len(self.cuts) == 2 else np.append(-np.inf, self.cuts)
         complement = self.above is not None and not self._is_band
-        limits = law.between(ends[:1], ends[1:], complement=complement)
+        limits = law.event(ends[:1], ends[1:], complement=complement)
         return Estimate(*(float(limit[0]) for limit in limits))
 
     def __str__(self) -> str:

@@ -13,7 +13,7 @@ _BINS = 50
 
 @dataclass(frozen=True, eq=False)
 class Histogram:
-    """Unconditional bin probabilities with 95% limits; `below` and `above` hold the rest.
+    """Unconditional bin probabilities with 95% limits; `below`, `above` and `failed` are the rest.
 
     A bin includes its upper edge, and the first bin its lower edge too.
     """
@@ -24,6 +24,7 @@ class Histogram:
     high: Floats
     below: Estimate
     above: Estimate
+    failed: Estimate
 
     @property
     def density(self) -> Floats:
@@ -37,10 +38,12 @@ def bin_cuts(edges: Floats) -> Floats:
 
 def histogram_of(law: Law, edges: Floats) -> Histogram:
     cuts = np.concatenate([[-np.inf], bin_cuts(edges), [np.inf]])
-    limits = np.array(law.between(cuts[:-1], cuts[1:]))
+    limits = np.array(law.observed(cuts[:-1], cuts[1:]))
     limits.flags.writeable = False
     below, above = (Estimate(*map(float, limits[:, end])) for end in (0, -1))
-    return Histogram(edges, limits[0, 1:-1], limits[1, 1:-1], limits[2, 1:-1], below, above)
+    failed = np.array(law.between(cuts[:1], cuts[-1:], complement=True, with_failed=True))[:, 0]
+    value, low, high = limits[:, 1:-1]
+    return Histogram(edges, value, low, high, below, above, Estimate(*map(float, failed)))
 
 
 def automatic_edges(law: Law, tail: float, bins: int = _BINS) -> Floats:

@@ -59,3 +59,10 @@ def skewed_reach(values: Floats) -> tuple[float, float]:
     if bend > 1e-6:
         longer = (1 - np.cbrt(1 - 6 * bend * (quantile + bend))) / (2 * bend)
     return (quantile * error, longer * error) if skew > 0 else (longer * error, quantile * error)
+
+
+def blurred(masses: Floats, error: Floats | float) -> Floats:
+    """Jackknife rows that also hold a known standard `error` in the logarithm."""
+    groups = len(masses) - 1
+    signs = np.append(0, (-1.0) ** np.arange(groups)).reshape(-1, *[1] * (masses.ndim - 1))
+    return np.asarray(masses * np.exp(signs * error / np.sqrt(groups - 1)))

@@ -25,6 +25,9 @@ class Law:
     estimate; each other row leaves out one independent group of samples, for the jackknife.
     `draws` is the number of samples if they are independent and equally weighted, else 0.
     `error` is the standard error of a cell's outputs where they are predictions, else 0.
+
+    `failed` is the probability of a failed run, by row, and is in no cell. `reading` says what
+    it counts as when an event's probability is asked for: "failure", "safe" or "either".
     """
 
     lower: Floats
@@ -32,11 +35,37 @@ class Law:
     centre: Floats
     mass: Floats
     error: Floats
+    failed: Floats
     draws: int = 0
+    reading: str = "either"
 
-    def between(self, start: Floats, end: Floats, *, complement: bool = False) -> Limits:
-        """Value, low and high for P(start < y <= end), or for its complement."""
-        inside, outside = self._split(start, end)
+    def event(self, start: Floats, end: Floats, *, complement: bool = False) -> Limits:
+        """As `between`, with failed runs read as `reading` says. Under "either" the value takes
+        the cautious reading, and the limits cover both."""
+        safe = self.between(start, end, complement=complement)
+        if self.reading == "safe" or not self.failed[0]:
+            return safe
+        value, low, high = self.between(start, end, complement=complement, with_failed=True)
+        return value, low if self.reading == "failure" else safe[1], high
+
+    def observed(self, start: Floats, end: Floats, *, complement: bool = False) -> Limits:
+        """The runs that gave an output. Under "either", `high` allows for the others too."""
+        value, low, high = self.between(start, end, complement=complement)
+        if self.reading == "either" and self.failed[0]:
+            high = self.event(start, end, complement=complement)[2]
+        return value, low, high
+
+    def between(
+        self, start: Floats, end: Floats, *, complement: bool = False, with_failed: bool = False
+    ) -> Limits:
+        """Value, low and high for P(start < y <= end), or for the other outputs."""
+
+        def split(law: Law) -> tuple[Floats, Floats]:
+            inside, outside = law._split(start, end)[:: -1 if complement else 1]
+            failed = self.failed[:, None]
+            return (inside + failed, outside) if with_failed else (inside, outside + failed)
+
+        inside, outside = split(self)
         # Work with the rarer of the event and its complement, which has all the digits.
         flip = inside[0] > outside[0]
         rare = np.where(flip, outside, inside)
@@ -44,17 +73,18 @@ class Law:
         trials = self._trials(rare)
         for index in np.flatnonzero(~(trials * value >= 0.5)):
             ends = [start[index], end[index]]
-            trials[index] = min(self._trials_near(y) for y in ends if np.isfinite(y))
+            trials[index] = min(
+                self._trials_near(y) for y in [y for y in ends if np.isfinite(y)] or ends
+            )
         low, high = binomial_limits(value, trials)
         if self._shifted:
-            moved = [np.where(flip, *law._split(start, end)[::-1])[0] for law in self._shifted]
+            moved = [np.where(flip, *split(law)[::-1])[0] for law in self._shifted]
             least = np.minimum.reduce([value, *moved])
             with np.errstate(divide="ignore", invalid="ignore"):
                 drop = np.hypot(np.log(value / low), np.log(value / least))
             low = np.where(value > 0, value * np.exp(-drop), 0.0)
             high = value + np.hypot(high - value, np.maximum.reduce([value, *moved]) - value)
         high = np.minimum(high, 1.0)
-        flip ^= complement
         return (
             np.where(flip, 1 - value, value),
             np.where(flip, 1 - high, low),
@@ -63,7 +93,7 @@ class Law:
 
     def tail(self, thresholds: Floats, *, upper: bool) -> Limits:
         """Limits for P(y > threshold) or P(y <= threshold)."""
-        return self.between(np.full(len(thresholds), -np.inf), thresholds, complement=upper)
+        return self.observed(np.full(len(thresholds), -np.inf), thresholds, complement=upper)
 
     def level(self, probability: float, *, upper: bool) -> float:
         """The output with this probability beyond it, held to the range of the samples."""
@@ -79,6 +109,11 @@ class Law:
         """The interval holds the outputs whose tail interval holds `p` (Woodruff 1952)."""
         upper = p > 0.5
         beyond = min(p, 1 - p)
+        if self.reading == "failure" and self.failed[0] >= beyond:
+            raise UnresolvedError(
+                f"Failed runs, counted as failures, have a probability of {self.failed[0]:.3g}, "
+                f"so no output has a tail as small as {beyond:.3g}."
+            )
         if beyond < self.grain(upper):
             extreme = self.upper[-1] if upper else self.lower[0]
             raise UnresolvedError(
@@ -86,9 +121,9 @@ class Law:
                 f"at {extreme:.6g}, a tail of about {self.grain(upper):.2g}. Run again with a "
                 "smaller tail or a larger budget."
             )
-        value = self.level(beyond, upper=upper)
+        value = self.level(beyond - self.failed[0] * (self.reading == "failure"), upper=upper)
         points = np.unique([np.nextafter(self.lower, -np.inf), self.upper])
-        _, low, high = self.tail(points, upper=upper)
+        _, low, high = self.event(np.full(len(points), -np.inf), points, complement=upper)
         too_small, too_large = (low > beyond, high < beyond)[:: 1 if upper else -1]
         least = points[too_small & (points <= value)].max(initial=-np.inf)
         most = points[too_large & (points >= value)].min(initial=np.inf)
@@ -99,7 +134,11 @@ class Law:
         return Estimate(value, float(least), float(most))
 
     def summary(self, terms: Callable[["Law"], Floats], what: str) -> Estimate:
-        """A sum over cells. `terms` gives each cell's part, with a row for each row of `mass`."""
+        """A sum over the runs that gave an output. `terms` gives each cell's part, with a row for
+        each row of `mass`."""
+        if self.failed[0]:
+            mass = self.mass / self.mass.sum(axis=1, keepdims=True)
+            return replace(self, mass=mass, failed=0 * self.failed).summary(terms, what)
         with np.errstate(over="ignore", invalid="ignore"):
             parts = terms(self)
         if not np.isfinite(parts).all():
@@ -159,6 +198,7 @@ class Law:
             inside, outside = self._split(
                 np.nextafter(self.lower[first], -np.inf), self.upper[last]
             )
+            outside = outside + self.failed[:, None]
             rare = np.where(inside[0] > outside[0], outside, inside)
             trials = self._trials(rare)
             found += list(trials[trials * rare[0] >= _RESOLVED_HITS][:1])

@@ -1,6 +1,7 @@
 """A result as HTML, for a file or a notebook."""
 
 import base64
+import textwrap
 from collections.abc import Iterable
 from html import escape
 from os import PathLike
@@ -35,9 +36,19 @@ def write_report(result: Result, path: str | PathLike[str]) -> None:
     page = (
         f'<!doctype html><html lang="en"><meta charset="utf-8">'
         f"<title>{escape(headline(result))}</title><style>{_STYLE}</style>"
-        f"{fragment(result)}<h3>Model and inputs</h3>{_table(rows)}</html>"
+        f"{fragment(result)}<h3>Model and inputs</h3>{_table(rows)}{_failures(result)}</html>"
     )
     write_whole(path, page.encode())
+
+
+def _failures(result: Result) -> str:
+    if not result.failed:
+        return ""
+    rows = [
+        (failure.status, f"{failure.reason} At {textwrap.shorten(str(failure.inputs), 300)}")
+        for failure in result.failures[:20]
+    ]
+    return f"<h3>Failed runs ({len(rows)} of {result.failed:,})</h3>{_table(rows)}"
 
 
 def _table(rows: Iterable[tuple[str, object]]) -> str:

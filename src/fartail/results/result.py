@@ -13,6 +13,7 @@ from fartail.arrays import Floats
 from fartail.errors import InputError, UnresolvedError
 from fartail.results.estimate import Estimate
 from fartail.results.event import Event
+from fartail.results.failures import Failure
 from fartail.results.histogram import Histogram, histogram_of
 from fartail.results.law import Law
 from fartail.results.samples import Samples
@@ -28,9 +29,12 @@ class Result:
 
     `calls` counts true runs. `warnings` says why not to trust the answer, and is empty when all
     is well. `method` names the method with its settings, and `reason` says why it was used.
+    `failed` counts the runs that gave no output, and `failures` describes the first 200.
     """
 
     calls: int
+    failed: int
+    failures: tuple[Failure, ...]
     budget: int
     seed: int
     method: str

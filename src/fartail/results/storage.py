@@ -10,14 +10,15 @@ import numpy as np
 
 from fartail.errors import InputError
 from fartail.files import write_whole
+from fartail.results.failures import Failure
 from fartail.results.law import Law
 from fartail.results.result import Result
 from fartail.results.samples import Samples
 
 FORMAT = "fartail-result"
 VERSION = 1
-_SCALARS = ("calls", "budget", "seed", "method", "reason")
-_LAW = ("lower", "upper", "centre", "mass", "error")
+_SCALARS = ("calls", "failed", "budget", "seed", "method", "reason")
+_LAW = ("lower", "upper", "centre", "mass", "error", "failed")
 _SAMPLES = ("points", "outputs", "weights", "predicted")
 
 
@@ -28,7 +29,9 @@ def save(result: Result, path: str | PathLike[str]) -> None:
         **{name: getattr(result, name) for name in _SCALARS},
         "warnings": result.warnings,
         "record": result._record,
+        "failures": [vars(failure) for failure in result.failures],
         "draws": result._law.draws,
+        "reading": result._law.reading,
         "columns": {
             name: [column.start, column.stop] if isinstance(column, slice) else column
             for name, column in result.samples.columns.items()
@@ -64,8 +67,13 @@ def load(path: str | PathLike[str]) -> Result:
             return Result(
                 **{name: header[name] for name in _SCALARS},
                 warnings=tuple(header["warnings"]),
+                failures=tuple(Failure(**failure) for failure in header["failures"]),
                 samples=Samples(**{n: archive[f"samples_{n}"] for n in _SAMPLES}, columns=columns),
-                _law=Law(**{n: archive[f"law_{n}"] for n in _LAW}, draws=header["draws"]),
+                _law=Law(
+                    **{n: archive[f"law_{n}"] for n in _LAW},
+                    draws=header["draws"],
+                    reading=header["reading"],
+                ),
                 _edges=archive["edges"],
                 _record=header["record"],
             )

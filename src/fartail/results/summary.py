@@ -46,9 +46,26 @@ def answers(result: Result) -> list[tuple[str, Estimate]]:
 def provenance(result: Result) -> list[tuple[str, str]]:
     return [
         ("true runs", f"{result.calls:,} of a budget of {result.budget:,}"),
+        *_failed_runs(result),
         ("method", result.method),
         ("why", result.reason),
         ("seed", str(result.seed)),
+    ]
+
+
+def _failed_runs(result: Result) -> list[tuple[str, str]]:
+    if not result.failed:
+        return []
+    counted = {
+        "failure": "counted as failures",
+        "safe": "counted as safe",
+        "either": "read both ways",
+    }
+    return [
+        (
+            "failed runs",
+            f"{result.failed:,}, {counted[result._law.reading]}. {result.failures[0].reason}",
+        )
     ]
 
 
@@ -76,11 +93,19 @@ def as_dict(result: Result) -> dict[str, Any]:
         names = ("edges", "probability", "low", "high", "density")
         arrays = {name: getattr(bins, name).tolist() for name in names}
         answer = {
-            "histogram": {**arrays, "below": bins.below.to_dict(), "above": bins.above.to_dict()}
+            "histogram": {
+                **arrays,
+                "below": bins.below.to_dict(),
+                "above": bins.above.to_dict(),
+                "failed": bins.failed.to_dict(),
+            }
         }
     return {
         **answer,
-        **{name: getattr(result, name) for name in ("calls", "budget", "seed", "method", "reason")},
+        **{
+            name: getattr(result, name)
+            for name in ("calls", "failed", "budget", "seed", "method", "reason")
+        },
         "warnings": list(result.warnings),
         "diagnostics": result.diagnostics,
     }

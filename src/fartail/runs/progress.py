@@ -12,7 +12,8 @@ class Progress:
 
     def __init__(self, budget: int, show: bool | None) -> None:
         self._budget = budget
-        self._calls = 0
+        self._calls = self._failed = self.reused = 0
+        self._quiet = show is False
         self._work: float | None = None
         self._started = self._printed = time.monotonic()
         self._bar: Any = None
@@ -24,8 +25,12 @@ class Progress:
             layout = "{percentage:3.0f}%|{bar}| {desc}, {remaining} left"
             self._bar = tqdm(total=1.0, bar_format=layout, leave=False, delay=0.3, miniters=0)
 
-    def ran(self, calls: int) -> None:
-        self._calls = calls
+    def note(self, text: str) -> None:
+        if not self._quiet:
+            print(text, file=sys.stderr, flush=True)
+
+    def ran(self, calls: int, failed: int) -> None:
+        self._calls, self._failed = calls, failed
         self._show()
 
     def worked(self, share: float) -> None:
@@ -40,7 +45,9 @@ class Progress:
             print(f"{self._runs()} in {time.monotonic() - self._started:.1f} s", file=sys.stderr)
 
     def _runs(self) -> str:
-        return f"{self._calls:,} of {self._budget:,} runs"
+        extras = (("stored", self.reused), ("failed", self._failed))
+        counts = ", ".join(f"{count:,} {label}" for label, count in extras if count)
+        return f"{self._calls:,} of {self._budget:,} runs" + (f" ({counts})" if counts else "")
 
     def _show(self) -> None:
         share = min(1.0, max(self._work or 0.0, self._calls / self._budget * (self._work is None)))

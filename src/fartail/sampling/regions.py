@@ -133,6 +133,7 @@ def cluster_centres(points: Floats, worth: float, rng: Generator) -> Floats:
 def trend(points: Floats, scores: Floats) -> Floats:
     """The direction in which the scores, or their ranks, rise; zero if it cannot be told."""
     dimension = points.shape[1]
+    points, scores = points[np.isfinite(scores)], scores[np.isfinite(scores)]
     best = np.argsort(scores)[-max(3 * len(scores) // 4, 3 * dimension) :]
     points, scores = points[best], scores[best]
     if len(points) < 2 * dimension or not 0 < np.ptp(scores) < np.inf:
@@ -142,4 +143,6 @@ def trend(points: Floats, scores: Floats) -> Floats:
     targets /= targets.std(axis=0)
     slopes = np.linalg.lstsq(terms, targets, rcond=None)[0]
     slope = slopes[:dimension, (terms @ slopes - targets).std(axis=0).argmin()]
+    # Rounded, so that a study of another threshold takes the same steps and finds them stored.
+    slope = (slope / (np.linalg.norm(slope) or 1.0)).round(5)
     return np.asarray(slope / (np.linalg.norm(slope) or 1.0))

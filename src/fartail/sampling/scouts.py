@@ -55,6 +55,8 @@ def _sparser(point: Floats, score: Callable[[Floats], Floats]) -> Floats:
 def _nearer(point: Floats, score: Callable[[Floats], Floats]) -> Floats | None:
     """A point just past the tangent plane's likeliest one, if it is likelier and fails too."""
     values = score(np.vstack([point, point + _STEP * np.eye(len(point))]))
+    if not np.isfinite(values).all():
+        return None
     slope = (values[1:] - values[0]) / _STEP
     if not 0 < (steepness := float(np.linalg.norm(slope))) < np.inf:
         return None

@@ -2,8 +2,9 @@
 
 import json
 import os
+import shlex
+import signal
 import sys
-import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from importlib.resources import files
@@ -12,7 +13,7 @@ from typing import Annotated
 
 import typer
 
-from fartail.errors import FartailError, InputError, ModelError
+from fartail.errors import FartailError, InputError, ModelError, StoreError
 from fartail.files import write_whole
 
 app = typer.Typer(
@@ -36,15 +37,68 @@ def run(
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
 ) -> None:
-    """Run a study. Its result, plot and report go in STUDY.fartail beside it."""
+    """Run or resume a study. Its store, result and report go in STUDY.fartail beside it."""
+    from fartail.study.places import folder_of
     from fartail.study.study import read_study
 
-    with _stdout_to_stderr():
-        study = read_study(path)
-        result = study.run(progress=not quiet)
+    # A queue ends a job with SIGTERM, and a closed terminal with SIGHUP.
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    try:
+        with _stdout_to_stderr():
+            result = read_study(path).run(progress=not quiet)
+    except KeyboardInterrupt:
+        resume = shlex.join(["fartail", "run", str(path)])
+        print(f"\nStopped. Every finished run is stored. To resume: {resume}", file=sys.stderr)
+        raise typer.Exit(130) from None
     print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
     if not quiet:
-        print(f"The result, plot and report are in {study.folder}", file=sys.stderr)
+        print(f"The result, plot and report are in {folder_of(path)}", file=sys.stderr)
+
+
+@app.command()
+def check(path: StudyPath) -> None:
+    """Validate a study, make one run at the median inputs, and estimate the total time."""
+    from fartail.study.check import check_study
+
+    for text in check_study(path):
+        print(text, flush=True)
+
+
+@app.command()
+def status(path: StudyPath) -> None:
+    """Show how far a study has got. This is safe while it runs."""
+    from fartail.study.status import describe
+
+    print(describe(path))
+
+
+@app.command()
+def export(
+    path: StudyPath,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write to this file.")
+    ] = None,
+    pending: Annotated[
+        bool, typer.Option("--pending", help="List the points needed next, to run elsewhere.")
+    ] = False,
+) -> None:
+    """Print the stored runs as CSV."""
+    from fartail.study.exchange import pending_rows, stored_rows
+    from fartail.study.tables import write_table
+
+    with _stdout_to_stderr():
+        rows = pending_rows(path) if pending else stored_rows(path)
+    write_table(rows, output)
+
+
+@app.command(name="import")
+def import_(path: StudyPath, table: Annotated[Path, typer.Argument(metavar="RUNS.csv")]) -> None:
+    """Store runs made elsewhere. The table has a column for each input, and one named output."""
+    from fartail.study.exchange import import_runs
+
+    print(import_runs(path, table))
 
 
 @app.command()
@@ -80,20 +134,9 @@ def _stdout_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
-def _users_line(error: BaseException) -> str:
-    """Where in the user's own code the cause was raised, in place of a traceback."""
-    frames = traceback.walk_tb(error.__cause__.__traceback__) if error.__cause__ else ()
-    places = [
-        f"\n  at {frame.f_code.co_filename}, line {line}"
-        for frame, line in frames
-        if frame.f_globals.get("__name__", "").startswith("_fartail_model_")
-    ]
-    return places[-1] if places else ""
-
-
 def main() -> None:
     try:
         app(prog_name="fartail")
     except FartailError as error:
-        print(f"{error}{_users_line(error)}", file=sys.stderr)
-        sys.exit(3 if isinstance(error, ModelError) else 2)
+        print(error, file=sys.stderr)
+        sys.exit({ModelError: 3, StoreError: 4}.get(type(error), 2))

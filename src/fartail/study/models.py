@@ -1,29 +1,53 @@
 """The [model] section."""
 
 import importlib.util
+import inspect
 import sys
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
 from fartail.errors import InputError
+from fartail.models.command.command import Command
 from fartail.models.expression import Expression
+from fartail.models.fingerprint import is_installed
 from fartail.models.function import Function
 from fartail.models.model import Model
+from fartail.models.umbridge import UMBridge
 from fartail.study.places import at
 from fartail.study.schema import ModelSection
 from fartail.validation import suggest
 
+_KINDS: dict[str, Any] = {
+    "expression": Expression,
+    "python": Function,
+    "command": Command,
+    "umbridge": UMBridge,
+}
+
 
 def read_model(section: ModelSection, folder: Path) -> Model:
-    if (section.expression is None) == (section.python is None):
-        raise InputError("model: Give one of expression and python.")
-    if section.python is not None:
-        with at("model.python"):
-            return Function(load_function(section.python, folder), section.vectorized is not False)
-    if section.vectorized is not None:
-        raise InputError("model: vectorized applies only to a python model. Remove it.")
-    with at("model.expression"):
-        return Expression(section.expression or "")
+    settings = section.model_dump(exclude_none=True)
+    kinds = [kind for kind in _KINDS if kind in settings]
+    if len(kinds) != 1:
+        raise InputError(f"model: Give one of {', '.join(_KINDS)}.")
+    kind, first = kinds[0], settings.pop(kinds[0])
+    for key in settings:
+        if key not in inspect.signature(_KINDS[kind]).parameters:
+            raise InputError(
+                f'model: "{key}" does not apply to a model given by "{kind}". Remove it.'
+            )
+    with at("model" if settings else f"model.{kind}"):
+        if kind == "python":
+            first = load_function(first, folder)
+        elif kind == "command":
+            output = settings.get("output")
+            if isinstance(output, dict) and list(output) == ["python"]:
+                settings["output"] = load_function(str(output["python"]), folder)
+            settings["folder"] = folder
+        model: Model = _KINDS[kind](first, **settings)
+    return model
 
 
 def load_function(reference: str, folder: Path) -> Any:
@@ -40,6 +64,12 @@ def load_function(reference: str, folder: Path) -> Any:
         spec.loader.exec_module(module)
     except (Exception, SystemExit) as error:
         raise InputError(f"{file} failed to load: {type(error).__name__}: {error}.") from error
+    # Workers on other machines have none of the study's files, so its modules travel by value.
+    for loaded in list(sys.modules.values()):
+        if not is_installed(loaded) and str(getattr(loaded, "__file__", "")).startswith(
+            str(path.parent)
+        ):
+            cloudpickle.register_pickle_by_value(loaded)
     if not hasattr(module, name):
         functions = [n for n, value in vars(module).items() if callable(value) and n[0] != "_"]
         raise InputError(f'{file} has no "{name}". {suggest(name, functions)}')

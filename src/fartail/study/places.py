@@ -1,14 +1,23 @@
-"""Messages that say where in a study file the mistake is."""
+"""Where a study's files go, and messages that say where in a study file the mistake is."""
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 from fartail.errors import InputError
 from fartail.validation import suggest
 
 Built = TypeVar("Built")
+
+
+def folder_of(study: Path) -> Path:
+    return study.with_suffix(".fartail")
+
+
+def store_of(study: Path) -> Path:
+    return folder_of(study) / "store.sqlite"
 
 
 @contextmanager

@@ -22,6 +22,22 @@ class ModelSection(_Section):
     expression: str | None = None
     python: str | None = None
     vectorized: bool | None = None
+    version: str | None = None
+    command: Any = None
+    templates: Any = None
+    files: Any = None
+    output: Any = None
+    timeout: float | None = None
+    delimiters: list[str] | None = None
+    keep: str | None = None
+    shell: bool | None = None
+    cores: int | None = None
+    dakota: Any = None
+    responses: list[str] | None = None
+    umbridge: str | None = None
+    name: str | None = None
+    config: dict[str, Any] | None = None
+    retries: int | None = None
 
 
 class Bins(_Section):
@@ -42,6 +58,9 @@ class Run(_Section):
     budget: float
     seed: int | None = None
     method: Any = None
+    workers: int | None = Field(default=None, ge=1)
+    cores: int | None = Field(default=None, ge=1)
+    on_failure: str | None = None
 
 
 class DensitySection(_Section):
@@ -58,6 +77,7 @@ class StudyFile(_Section):
     model: ModelSection
     question: QuestionSection = QuestionSection()
     run: Run
+    cluster: dict[str, Any] | None = None
 
 
 def validate(content: dict[str, Any]) -> StudyFile:

@@ -1,6 +1,5 @@
 """A study file, read and checked, and the running of it."""
 
-import tempfile
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,23 +8,31 @@ from typing import Any
 import numpy as np
 
 from fartail import questions
+from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.files import read_text
 from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
+from fartail.inputs.space import as_space
+from fartail.methods.choice import settle_method
 from fartail.methods.importance.method import ImportanceSampling
-from fartail.methods.method import Method
+from fartail.methods.method import Method, Question
 from fartail.methods.monte_carlo import MonteCarlo
 from fartail.methods.multicanonical.method import Multicanonical
 from fartail.methods.multicanonical.refinement import LocalGP
 from fartail.methods.subset.method import Subset
 from fartail.models.model import Model
+from fartail.results.event import Event
 from fartail.results.result import Result
+from fartail.runs.evaluator import PendingRunsError
+from fartail.runs.failures import POLICIES
+from fartail.runs.setup import NO_RUNS
 from fartail.study import schema
+from fartail.study.cluster import check_cluster, cluster_executor
 from fartail.study.inputs import read_inputs
 from fartail.study.models import read_model
-from fartail.study.places import at, construct
-from fartail.validation import one_of
+from fartail.study.places import at, construct, folder_of, store_of
+from fartail.validation import one_of, whole
 
 MOST_BYTES = 1_000_000
 _METHODS: dict[str, Any] = {
@@ -46,41 +53,53 @@ class Study:
     question: dict[str, Any]
     method: Method | None
     settings: schema.Run
-
-    @property
-    def folder(self) -> Path:
-        """Where the study's files go."""
-        return self.path.with_suffix(".fartail")
+    workers: int
+    cluster: dict[str, Any] | None
 
     def run(self, *, progress: bool) -> Result:
-        self._require_writable()
+        with at(self.path), cluster_executor(self.cluster) as executor:
+            result = self._ask(executor, progress=progress)
+        folder = folder_of(self.path)
+        result.save(folder / "result.npz")
+        result.plot(folder / "plot.png")
+        result.report(folder / "report.html")
+        return result
+
+    def checked_method(self) -> Method:
+        if self.question.keys() & _LIMITS:
+            question = Question(Event(self.question.get("below"), self.question.get("above")))
+        else:
+            question = questions.whole_law(**self.question)
+        budget = whole("budget", self.settings.budget)
+        return settle_method(question, as_space(self.inputs), budget, self.method)[0]
+
+    def pending(self) -> Floats:
+        """The inputs of the next runs that the study needs. Later ones may depend on those."""
+        try:
+            with at(self.path):
+                self._ask(NO_RUNS, progress=False)
+        except PendingRunsError as stop:
+            return stop.rows
+        return np.empty((0, as_space(self.inputs).width))
+
+    def _ask(self, executor: Any, *, progress: bool) -> Result:
         ask: Any = (
             questions.probability if self.question.keys() & _LIMITS else questions.distribution
         )
-        with at(self.path):
-            result: Result = ask(
-                self.model,
-                self.inputs,
-                budget=self.settings.budget,
-                method=self.method,
-                seed=self.settings.seed,
-                progress=progress,
-                **self.question,
-            )
-        result.save(self.folder / "result.npz")
-        result.plot(self.folder / "plot.png")
-        result.report(self.folder / "report.html")
+        result: Result = ask(
+            self.model,
+            self.inputs,
+            budget=self.settings.budget,
+            method=self.method,
+            seed=self.settings.seed,
+            store=store_of(self.path),
+            workers=self.workers,
+            executor=executor,
+            on_failure=self.settings.on_failure,
+            progress=progress,
+            **self.question,
+        )
         return result
-
-    def _require_writable(self) -> None:
-        try:
-            self.folder.mkdir(exist_ok=True)
-            tempfile.TemporaryFile(dir=self.folder).close()
-        except OSError as error:
-            raise InputError(
-                f"{self.folder}: cannot be written: {error.strerror}. Move the study to a folder "
-                "that can."
-            ) from error
 
 
 def read_study(path: Path) -> Study:
@@ -93,7 +112,25 @@ def read_study(path: Path) -> Study:
             method = (
                 None if file.run.method is None else _named(file.run.method, "method", _METHODS)
             )
-        return Study(path, inputs, read_model(file.model, path.parent), question, method, file.run)
+        with at("run"):
+            workers = _workers(file)
+            if file.run.on_failure is not None:
+                one_of("choice of on_failure", file.run.on_failure, POLICIES)
+        with at("cluster"):
+            check_cluster(file.cluster)
+        model = read_model(file.model, path.parent)
+        return Study(path, inputs, model, question, method, file.run, workers, file.cluster)
+
+
+def _workers(file: schema.StudyFile) -> int:
+    run, each = file.run, file.model.cores or 1
+    if run.cores is None:
+        return run.workers or (file.cluster or {}).get("jobs", 1)
+    if run.workers is not None or run.cores < each:
+        raise InputError(
+            f"cores takes the place of workers, and must be at least the model's {each}."
+        )
+    return run.cores // each
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -7,7 +7,8 @@ from numpy.random import Generator
 from scipy.spatial.distance import cdist
 from threadpoolctl import ThreadpoolController
 
-from fartail.arrays import Floats
+from fartail.arrays import Floats, Mask
+from fartail.surrogates.crashes import CrashMap
 from fartail.surrogates.metric import Likelihood, axis_scales, principal_axes
 from fartail.surrogates.patches import Kernel, Patches, neighbour_count, trend_terms
 from fartail.surrogates.threads import Threads
@@ -30,6 +31,8 @@ class LocalSurrogate:
         threads: Threads,
         rng: Generator,
     ) -> None:
+        self._crash_map: CrashMap | None = None
+        self._any_crash, self._mapped_at = False, 0
         self._seen: set[bytes] = set()
         self._points: list[Floats] = []
         self._outputs: list[Floats] = []
@@ -37,7 +40,7 @@ class LocalSurrogate:
         self._adapt, self._threads, self._rng = adapt, threads, rng
         self._learned: Floats = np.eye(points.shape[1])
         # Fits square the outputs, so they work in a unit that cannot overflow; 2^k scales exactly.
-        self._unit = 2.0 ** np.frexp(np.ptp(outputs))[1]
+        self._unit = 2.0 ** np.frexp(np.nanmax(outputs) - np.nanmin(outputs))[1]
         self._keep(points, outputs)
         self._rebuild()
 
@@ -50,6 +53,8 @@ class LocalSurrogate:
 
     def add(self, points: Floats, outputs: Floats) -> None:
         points, outputs = self._keep(points, outputs)
+        good = np.isfinite(outputs)
+        points, outputs = points[good], outputs[good]
         if self._adapt and len(self._seen) >= 2 * self._tuned_at:
             del self._patches  # its memory is needed for the trials
             self._rebuild()
@@ -60,6 +65,18 @@ class LocalSurrogate:
         mean, spread = self._patches.predict(points, deviation=deviation)
         return mean * self._unit, spread * self._unit
 
+    def crashes(self, points: Floats) -> tuple[Mask, Floats]:
+        """Whether each run would fail, and the chance that this is wrong."""
+        if (crash_map := self.crash_map()) is None:
+            return np.zeros(len(points), dtype=bool), np.zeros(len(points))
+        return crash_map.predict(points)
+
+    def crash_map(self) -> CrashMap | None:
+        if self._any_crash and len(self._seen) > 1.02 * self._mapped_at:
+            points, outputs = self.data()
+            self._crash_map, self._mapped_at = CrashMap(points, np.isnan(outputs)), len(points)
+        return self._crash_map
+
     def _keep(self, points: Floats, outputs: Floats) -> tuple[Floats, Floats]:
         """Store and return the new points. Repeats would crowd out a patch's other neighbours."""
         new = []
@@ -67,18 +84,19 @@ class LocalSurrogate:
             if (key := point.tobytes()) not in self._seen:
                 self._seen.add(key)
                 new.append(index)
+        self._any_crash |= bool(np.isnan(outputs).any())
         self._points.append(points[new])
         self._outputs.append(outputs[new])
         return points[new], outputs[new]
 
     def _rebuild(self) -> None:
         points, outputs = self.data()
-        outputs /= self._unit
+        points, outputs = points[np.isfinite(outputs)], outputs[np.isfinite(outputs)] / self._unit
         # At these sizes BLAS threads cost more than they gain.
         with _blas().limit(limits=1):
             kernel = self._choose(points, outputs)
         self._patches = Patches(points, outputs, kernel, self._threads)
-        self._tuned_at = len(points)
+        self._tuned_at = len(self._seen)
 
     def _choose(self, points: Floats, outputs: Floats) -> Kernel:
         """Likelihood proposes the shape; predictions of held-out runs decide among candidates."""

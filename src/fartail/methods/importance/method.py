@@ -11,7 +11,7 @@ from fartail.methods.importance.fitting import effective_size
 from fartail.methods.importance.search import Search
 from fartail.methods.method import Method, Outcome, Question, most_kept
 from fartail.methods.subset.levels import Level, weighted
-from fartail.methods.subset.method import conclude
+from fartail.methods.subset.method import Subset, conclude
 from fartail.results.cells import Weighted, leave_one_out, weigh
 from fartail.results.event import Event
 from fartail.runs.evaluator import Evaluator
@@ -49,7 +49,10 @@ class ImportanceSampling(Method):
         search = Search(event, evaluator, rng)
         mixture = search.find_mixture()
         if mixture is None:
-            return conclude(search.descent, question, event, evaluator.space)
+            if evaluator.remaining < search.descent.levels[0].outputs.size * 5:
+                return conclude(search.descent, question, event, evaluator.space)
+            # No failure was seen. Larger levels have a better chance, or give a tighter bound.
+            return Subset()._run(question, evaluator, rng)
         return _estimate(mixture, search.descent.levels, question, event, evaluator, rng)
 
 

@@ -71,7 +71,7 @@ class Search:
             reached = np.count_nonzero(scores > 0) >= size / 20
             chosen = scores > (0 if reached else level)
             if np.count_nonzero(chosen) < 2:
-                continue
+                break
             elite = points[chosen]
             log_weights = log_normal(elite) - Mixture.blend(used).log_density(elite)
             weights = tempered(log_weights, max(2, min(len(elite) / 3, 20 + self._dimension / 3)))
@@ -94,7 +94,8 @@ class Search:
         parts = []
         if last.share or not self.descent.stalled:
             best = last.scores >= min(
-                np.quantile(last.scores, 0.9), last.scores[last.beyond].min(initial=np.inf)
+                np.quantile(last.scores, 0.9, method="lower"),
+                last.scores[last.beyond].min(initial=np.inf),
             )
             points = last.points[best]
             worth = 1.0 if len(last.scores) == 1 else min(0.5, len(last.group) / len(points))

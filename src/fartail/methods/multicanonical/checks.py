@@ -7,7 +7,7 @@ import numpy as np
 
 from fartail.arrays import Floats
 from fartail.methods.multicanonical.pool import Iteration, Pool
-from fartail.results.intervals import jackknife_variance
+from fartail.results.intervals import blurred, jackknife_variance
 
 _DRIFT_LIMIT = 5.0
 _MEMORIES_TO_POOL = 4
@@ -41,10 +41,7 @@ def settled(iterations: list[Iteration], cuts: Floats) -> tuple[Pool, list[str]]
         part.law._split(points[:-1], points[1:])[0][0] + 1e-300 for part in (pool, late)
     )
     change = np.log(after / before).clip(-3, 3)[knots.searchsorted(late.law.centre)]
-    groups = len(late.law.mass) - 1
-    signs = np.append(0, (-1.0) ** np.arange(groups))[:, None]
-    mass = late.law.mass * np.exp(signs * change / np.sqrt(groups - 1))
-    late.law = replace(late.law, mass=mass / mass.sum(axis=1, keepdims=True))
+    late.law = replace(late.law, mass=blurred(late.law.mass, change))
     return late, [
         "The estimate was still changing during the run, as when chains find a region late, so "
         "only the later iterations are used, with wider intervals. Run again with more samples "
@@ -88,7 +85,7 @@ def _memory(stretch: list[Iteration]) -> float:
     counts = np.sum(
         [
             [
-                np.diff(row.searchsorted([-np.inf, *ladder.knots, np.inf], "right"))
+                np.diff(row.searchsorted([-np.inf, *ladder.tops, np.nan], "right"))
                 for row in it.outputs
             ]
             for it in stretch

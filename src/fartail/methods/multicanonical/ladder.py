@@ -1,6 +1,7 @@
 """The multicanonical weights: a step function of the output that flattens its histogram."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _LEAST_SAMPLES = 8
 # A rung needs this many groups of chains to have passed it: one chain knows only one region.
 _LEAST_GROUPS = 10
 _FRONTIER_RUNGS = 8
+_FAILED_SHARE = 0.1
 # Bins further out than this are not pursued.
 _DEEPEST = 1e-30
 
@@ -23,6 +25,7 @@ _DEEPEST = 1e-30
 @dataclass(frozen=True)
 class Ladder:
     """Cell i holds the outputs in (knots[i - 1], knots[i]]; the two end cells are open.
+    One more cell holds the failed runs.
 
     `position` is the middle of each cell's share of the samples, from 0 to 1. `bins` are the
     limits of the bins that the answer is wanted for. `reaching` says for each side whether the
@@ -37,13 +40,17 @@ class Ladder:
 
     @classmethod
     def flat(cls, bins: Floats) -> "Ladder":
-        return cls(np.empty(0), np.zeros(1), np.full(1, 0.5), bins)
+        return cls(np.empty(0), np.zeros(2), np.full(2, 0.5), bins)
+
+    @cached_property
+    def tops(self) -> Floats:
+        return np.append(self.knots, np.inf)
 
     def cell(self, outputs: Floats) -> Ints:
-        return self.knots.searchsorted(outputs)
+        return self.tops.searchsorted(outputs)  # NaN sorts last
 
     def __call__(self, outputs: Floats) -> Floats:
-        return self.log_weights[self.knots.searchsorted(outputs)]
+        return self.log_weights[self.cell(outputs)]
 
     def behind_frontier(self) -> tuple[float, float]:
         """The knots between which the law was already well known when the ladder was built."""
@@ -59,8 +66,12 @@ class Ladder:
         """Whether these weights are close enough to `better` ones to spare chains a restart."""
         mine, best = (law.mass[0] * np.exp(ladder(law.centre)) for ladder in (self, better))
         band = (better.position[better.cell(law.centre)] * 24).astype(int)
-        wanted = np.bincount(band, best / best.sum())
-        return bool((np.bincount(band, mine / mine.sum()) >= 0.5 * wanted).all())
+        mine_total, best_total = (
+            part.sum() + law.failed[0] * np.exp(ladder.log_weights[-1])
+            for part, ladder in ((mine, self), (best, better))
+        )
+        wanted = np.bincount(band, best / best_total)
+        return bool((np.bincount(band, mine / mine_total) >= 0.5 * wanted).all())
 
 
 def build_ladder(law: Law, counts: Floats, question: Question, *, exploring: bool) -> Ladder:
@@ -91,16 +102,18 @@ def build_ladder(law: Law, counts: Floats, question: Question, *, exploring: boo
         share[[0, -1]] += 0.2 * np.array(reaching)
     share /= share.sum()
     log_weights = np.log(share / mass)
-    return Ladder(
-        knots, log_weights - log_weights.max(), np.cumsum(share) - share / 2, bins, reaching
-    )
+    # Failed runs get a small share, or until one is seen, the weight of the likeliest output.
+    failed = np.log(_FAILED_SHARE / law.failed[0]) if law.failed[0] else log_weights.min()
+    log_weights = np.append(log_weights, min(failed, log_weights.max()))
+    position = np.append(np.cumsum(share) - share / 2, 0.5)
+    return Ladder(knots, log_weights - log_weights.max(), position, bins, reaching)
 
 
 def _rungs(law: Law, counts: Floats, question: Question, upper: bool) -> tuple[Floats, bool]:
     """One side's rungs, and whether they stop short of what the question needs."""
     side = slice(None, None, -1 if upper else 1)
     groups_beyond = np.logical_or.accumulate(counts[:, side] > 0, axis=1).sum(axis=0)
-    known = np.cumsum(law.mass[0, side])[groups_beyond.searchsorted(_LEAST_GROUPS)]
+    known = np.cumsum(law.mass[0, side])[groups_beyond[:-1].searchsorted(_LEAST_GROUPS)]
     wanted = _depth(law, question, upper, known)
     deepest = min(max(known, wanted), 0.5)
     odds = np.arange(0, np.log((1 - deepest) / deepest) + _SPACING / 2, _SPACING)

@@ -40,7 +40,7 @@ class Iteration:
         """Without the states at a moving frontier. Chains and moves lag behind it, and those
         states alone would bias the tails low by about half a standard error."""
         start, end = self.ladder.behind_frontier()
-        tops = np.append(self.ladder.knots, np.inf)
+        tops = np.append(self.ladder.tops, np.nan)
         log_weights = np.where((start < tops) & (tops <= end), self.ladder.log_weights, -500.0)
         ladder = replace(self.ladder, log_weights=log_weights)
         rows = [row[slice(*row.searchsorted([start, end], "right"))] for row in self.outputs]
@@ -64,20 +64,21 @@ class Pool:
         )
         self._log_bias = np.array([it.ladder(self.cells.centre) for it in iterations])
         draws = leave_one_out(self.cells.counts.sum(axis=2).T)
-        self.counts: Floats = self.cells.counts.sum(axis=0)
-        counts = leave_one_out(self.counts)
+        self.counts: Floats = self.cells.counts.sum(axis=0)[:, self.cells.real]
+        counts = leave_one_out(self.cells.counts.sum(axis=0))
         start = np.array([iteration.log_norm for iteration in iterations])
         unit, start = wham.solve(self._log_bias, draws[0], counts[0], start)
         units = [unit]
         if replicates:
             rows = zip(draws[1:], counts[1:], strict=True)
             units += [wham.solve(self._log_bias, *row, start)[0] for row in rows]
+        self._mass = unit * counts[0]
         self.law: Law = self.cells.law(np.array(units) * counts[: len(units)])
         for iteration in iterations:
             iteration.log_norm = self.log_norm(iteration.ladder)
 
     def log_norm(self, ladder: Ladder) -> float:
-        return float(np.log(self.law.mass[0] @ np.exp(ladder(self.law.centre))))
+        return float(np.log(self._mass @ np.exp(ladder(self.cells.centre))))
 
     def kept(self) -> tuple[Kept, Floats]:
         """All the kept states, with the weights that make them a sample of the input law."""

@@ -8,11 +8,12 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from fartail.arrays import Floats, Ints, Mask
-from fartail.errors import InputError
+from fartail.errors import InputError, ModelError
 from fartail.inputs.space import Space
 from fartail.methods.method import Outcome, Question, require_variation
 from fartail.methods.multicanonical.ladder import Ladder
 from fartail.results.histogram import bin_cuts
+from fartail.results.intervals import blurred
 from fartail.runs.evaluator import Evaluator
 from fartail.surrogates.local_gp import LocalSurrogate
 from fartail.surrogates.patches import neighbour_count
@@ -135,19 +136,22 @@ class Refiner:
         self._settings, self._evaluator, self._rng = settings, evaluator, rng
         dimension = evaluator.space.dimension
         n = neighbour_count(dimension)
-        self._initial = settings.initial or max(n, min(max(2 * n, 30), evaluator.budget // 3))
-        points = _first_design(evaluator.space, self._initial, rng)
-        outputs = evaluator(points)
+        size = settings.initial or max(n, min(max(2 * n, 30), evaluator.budget // 3))
+        points, outputs = evaluator.earlier(3 * evaluator.budget // 4)
+        while (missing := max(size - len(points), n - int(np.isfinite(outputs).sum()))) > 0:
+            if missing > evaluator.remaining:
+                raise ModelError(
+                    f"Too many runs failed to leave the {n} that a surrogate needs. Mend the "
+                    "model, or raise the budget."
+                )
+            more = _first_design(evaluator.space, missing, rng)
+            points, outputs = np.concatenate([points, more]), np.append(outputs, evaluator(more))
         require_variation(outputs)
-        self._first_bins: Floats = np.linspace(outputs.min(), outputs.max(), 21)
+        self._first_bins: Floats = np.linspace(np.nanmin(outputs), np.nanmax(outputs), 21)
         if settings.adapt and evaluator.space.standard:
-            spare = min((evaluator.budget - self._initial) // 5, 24 * dimension)
-            far = _far_design(dimension, spare, reach, rng)
-            points, outputs = (
-                np.concatenate([points, far]),
-                np.concatenate([outputs, evaluator(far)]),
-            )
-            self._initial = len(points)
+            far = _far_design(dimension, min(evaluator.remaining // 5, 24 * dimension), reach, rng)
+            points, outputs = np.concatenate([points, far]), np.append(outputs, evaluator(far))
+        self._initial = len(points)
         self._surrogate = LocalSurrogate(
             points, outputs, power=settings.p, adapt=settings.adapt, threads=threads, rng=rng
         )
@@ -160,29 +164,32 @@ class Refiner:
     def outputs(self, points: Floats, needed: Floats, ladder: Ladder, done: float) -> Floats:
         allowed = self._allowance(done)
         mean, deviation = self._surrogate.predict(points, deviation=allowed > 0)
+        crashes, doubt = self._surrogate.crashes(points)
+        outputs = np.where(crashes, np.nan, mean)
         if allowed <= 0:
             self.rationed_at = done
-            return mean
+            return outputs
         self._use_bins(ladder)
         trusted = deviation * max(1.0, self._calibration()) if self._settings.adapt else deviation
         at_random = self._rng.random(len(points)) < self._settings.gamma
-        doubtful = misassignment(mean, trusted, self._limits) > self._settings.beta_max
-        chosen = np.flatnonzero(at_random | doubtful)
+        beta = np.maximum(doubt, ~crashes * misassignment(mean, trusted, self._limits))
+        chosen = np.flatnonzero(at_random | (beta > self._settings.beta_max))
         if not len(chosen):
-            return mean
+            return outputs
         if len(chosen) > allowed:
             self.rationed_at = done
             # First the random runs; then the least certain of those that might be accepted.
             best = np.maximum(ladder(mean - 2 * trusted), ladder(mean + 2 * trusted))
-            hopeful = np.maximum(best, ladder(mean)) > needed
-            urgency = trusted / self._width(mean)
+            hopeful = np.maximum(best, ladder(outputs)) > needed
+            urgency = np.maximum(doubt, ~crashes * trusted / self._width(mean))
             chosen = chosen[np.lexsort((urgency[chosen], hopeful[chosen], at_random[chosen]))]
             chosen = chosen[-allowed:]
-        mean[chosen] = self._run(points[chosen], mean[chosen], deviation[chosen])
-        return mean
+        outputs[chosen] = self._run(points[chosen], mean[chosen], deviation[chosen])
+        return outputs
 
     def refreshed(self, points: Floats, outputs: Floats) -> Floats:
-        return self._surrogate.predict(points, deviation=False)[0]
+        mean = self._surrogate.predict(points, deviation=False)[0]
+        return np.where(self._surrogate.crashes(points)[0], np.nan, mean)
 
     def predicted(self, outputs: Floats) -> Mask:
         return ~np.isin(outputs, self._surrogate.data()[1])
@@ -190,7 +197,8 @@ class Refiner:
     def account(self, outcome: Outcome, question: Question) -> Outcome:
         """Put the surrogate's error into the intervals and warnings, and list every true run."""
         law = outcome.law
-        picks = np.argsort(outcome.outputs)[:: 1 + len(outcome.outputs) // 3000]
+        picks = np.argsort(outcome.outputs)[: np.count_nonzero(np.isfinite(outcome.outputs))]
+        picks = picks[:: 1 + len(picks) // 3000]
         outputs = outcome.outputs[picks]
         mean, deviation = self._surrogate.predict(outcome.points[picks])
         calibration = self._calibration()
@@ -222,7 +230,7 @@ class Refiner:
         unlisted = ~np.isin(outputs, outcome.outputs)
         return replace(
             outcome,
-            law=replace(law, error=by_cell),
+            law=replace(law, error=by_cell, failed=self._failed(outcome)),
             points=np.concatenate([outcome.points, points[unlisted]]),
             outputs=np.concatenate([outcome.outputs, outputs[unlisted]]),
             weights=np.pad(outcome.weights, (0, unlisted.sum())),
@@ -236,12 +244,25 @@ class Refiner:
             },
         )
 
+    def _failed(self, outcome: Outcome) -> Floats:
+        """The probability of a failed run, with the doubt about where runs fail."""
+        crash_map = self._surrogate.crash_map()
+        if crash_map is None or not outcome.law.failed[0]:
+            return outcome.law.failed
+        plausible = outcome.weights @ crash_map.draws(outcome.points, 100, self._rng)
+        found = outcome.weights @ np.isnan(outcome.outputs) or outcome.law.failed[0]
+        return blurred(outcome.law.failed, min(3.0, np.sqrt(np.mean((plausible / found - 1) ** 2))))
+
     def _run(self, points: Floats, mean: Floats, deviation: Floats) -> Floats:
         outputs = self._evaluator(points)
+        good = np.isfinite(outputs)
         width = self._width(mean)
         error, expected = self._audit[-1]
         self._audit.append(
-            (error + (np.abs(outputs - mean) / width).sum(), expected + (deviation / width).sum())
+            (
+                error + (np.abs(outputs - mean) / width)[good].sum(),
+                expected + (deviation / width)[good].sum(),
+            )
         )
         self._surrogate.add(points, outputs)
         return outputs

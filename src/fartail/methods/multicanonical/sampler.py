@@ -98,7 +98,9 @@ class Sampler:
         points = np.clip(reach / 2 * self._rng.standard_normal(shape), -reach, reach)
         outputs = respond(points)
         for sign in (-1, 1):
-            level = np.quantile(sign * outputs, 0.95)
+            level = np.quantile(
+                np.nan_to_num(sign * outputs, nan=np.nanmin(sign * outputs, initial=0)), 0.95
+            )
             self._moves.add_outposts(
                 other_regions(
                     points[sign * outputs > level],

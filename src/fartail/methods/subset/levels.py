@@ -110,7 +110,7 @@ class Descent:
                 self.stalled = True
                 return self.levels
             beyond = level.scores > threshold
-            seeds = np.count_nonzero(beyond)
+            seeds = int(np.count_nonzero(beyond))
             if threshold >= 0 or self._left < 2 * max(seeds, 4):
                 return self.levels
             level.beyond = beyond
@@ -130,12 +130,13 @@ class Descent:
         points, outputs = draw(self._size or pilot)
         while True:
             scores = self._event.score(outputs)
-            wanted: int = len(points)
+            wanted = len(points)
             if self._size is None:
                 planned = int(budget / self._levels_to_go(scores, 1.0)) // GROUPS * GROUPS
-                wanted = min(planned, 3 * wanted) if planned > 1.1 * wanted else wanted
+                if planned > 1.1 * wanted:
+                    wanted = min(planned, 3 * len(points))
             # On a plateau, more draws are the only way to find a way off it.
-            if np.ptp(scores) == 0 and scores[0] <= 0:
+            if scores.min() == scores.max() <= 0:
                 wanted = 2 * len(points)
             more = min(wanted - len(points), self._left)
             if more <= 0:
@@ -211,9 +212,13 @@ class Descent:
         if share * len(scores) >= 4:
             return float(np.log(share) / np.log(self._p0) + 0.15)
         tails = np.array([0.4, 0.05])
-        middle, far = np.quantile(scores[:: 1 + len(scores) // 5000], 1 - tails)
+        middle, far = np.quantile(scores[:: 1 + len(scores) // 5000], 1 - tails, method="lower")
         indices = -special.ndtri(probability * tails)
-        index = indices[1] - far * np.diff(indices)[0] / (far - middle) if far > middle else 40.0
+        index = (
+            indices[1] - far * np.diff(indices)[0] / (far - middle)
+            if -np.inf < middle < far < np.inf
+            else 40.0
+        )
         levels = (special.log_ndtr(-min(index, 40.0)) - np.log(probability)) / np.log(self._p0)
         return float(np.clip(1.05 * levels + 0.15, 2.2, _MOST_LEVELS_AHEAD))
 

@@ -72,7 +72,7 @@ class Subset(Method):
             evaluator.space,
             evaluator,
             rng,
-            runs=evaluator.budget - (0 if self.samples_per_level else scouts),
+            runs=evaluator.remaining - (0 if self.samples_per_level else scouts),
             kernel=self.kernel,
             size=self.samples_per_level,
             p0=self.p0,

@@ -1,0 +1,149 @@
+"""The settings of an external program, checked before any run."""
+
+import os
+import re
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from fartail.errors import InputError
+from fartail.inputs.space import Columns
+from fartail.models.command import dakota as protocol
+from fartail.models.command.deck import inside, read_files
+from fartail.models.command.outputs import TextOutput
+from fartail.models.model import Model, Runner
+from fartail.validation import one_of, positive, whole
+
+_SCRIPTS = (".py", ".sh", ".bash", ".m", ".r", ".jl", ".pl", ".tcl", ".js", ".rb", ".bat", ".ps1")
+_SHELL_WORD = re.compile(r"\d?>>?\S*|<\S*|\|\|?|&&?|;")
+
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Mapping[str, str]
+
+
+class Command(Model):
+    """A program that is run once for each point, in a folder of its own.
+
+    `templates` are filled in and `files` are copied there; both are read now, relative to
+    `folder`. `output` is a pattern for standard output, a mapping with `file`, `pattern` or
+    `column`, and `reduce`, or a function of the run's folder. docs/solvers.md has the details.
+    """
+
+    def __init__(
+        self,
+        command: str | Sequence[str | os.PathLike[str]],
+        *,
+        templates: Paths = (),
+        files: Paths = (),
+        output: str | Mapping[str, Any] | Callable[[Path], float] | None = None,
+        timeout: float | None = None,
+        delimiters: Sequence[str] = ("{{", "}}"),
+        keep: str | None = None,
+        shell: bool = False,
+        cores: int | None = None,
+        dakota: bool | str = False,
+        responses: Sequence[str] = ("response_fn_1",),
+        folder: str | os.PathLike[str] = ".",
+    ) -> None:
+        if not isinstance(command, str | list | tuple) or not all(
+            isinstance(word, str | os.PathLike) for word in command
+        ):
+            raise InputError(f"The command must be text or a list of words, not {command!r}.")
+        if len(delimiters) != 2 or not all(isinstance(d, str) and d.strip() for d in delimiters):
+            raise InputError('delimiters must be a pair, such as ("{", "}").')
+        self._delimiters = (delimiters[0], delimiters[1])
+        self._shell = bool(shell)
+        self._text = command if isinstance(command, str) else shlex.join(map(os.fspath, command))
+        self._words = _words(command, self._text, self._delimiters, shell=self._shell)
+        self._timeout = None if timeout is None else positive("timeout", timeout)
+        self._cores = None if cores is None else whole("cores", cores)
+        self._dakota = dakota and one_of(
+            "Dakota style", "standard" if dakota is True else dakota, protocol.STYLES
+        )
+        self._output = _dakota_output(output, responses) if dakota else _output(output)
+        # A function may want any of a run's files when it is next changed.
+        default = "all" if callable(self._output) else "failed"
+        self._keep = one_of("choice of keep", keep or default, ("failed", "all", "none"))
+
+        base = Path(folder).absolute()
+        self._templates = read_files(templates, base, templates=True)
+        self._files = read_files(files, base)
+        for word in self._words:
+            if is_script(base, word) and not Path(word).is_absolute():
+                self._adopt(word, base)
+        target = getattr(self._output, "file", None)
+        if target is not None and inside(target) in self._templates:
+            raise InputError(f'"{target}" is both a template and the output. Rename one.')
+        # A copy of the output from some earlier run must never be taken for this run's.
+        for name in (*self._templates, target and inside(target)):
+            self._files.pop(name or "", None)
+
+    def _adopt(self, word: str, base: Path) -> None:
+        """A script that the command names is copied without being listed."""
+        if ".." in Path(word).parts:
+            raise InputError(
+                f'The command runs in a folder of its own, where "{word}" does not exist. List '
+                "it in files and use its bare name, or give its absolute path."
+            )
+        self._files = read_files([word], base) | self._files
+
+    def _bind(self, columns: Columns) -> Runner:
+        from fartail.models.command.runner import CommandRunner
+
+        return CommandRunner(self, columns)
+
+    def __str__(self) -> str:
+        return self._text
+
+    def __repr__(self) -> str:
+        return f"Command({self._text!r})"
+
+
+def is_script(base: Path, word: str) -> bool:
+    path = os.path.join(base, word)
+    return os.path.isfile(path) and (word.lower().endswith(_SCRIPTS) or os.access(path, os.X_OK))
+
+
+def _words(command: Any, text: str, delimiters: tuple[str, str], *, shell: bool) -> list[str]:
+    if not isinstance(command, str):
+        words = [os.fspath(word) for word in command]
+    else:
+        opening, closing = map(re.escape, delimiters)
+        tight = re.sub(rf"({opening})\s*(.*?)\s*({closing})", r"\1\2\3", text)
+        try:
+            words = shlex.split(tight, posix=os.name == "posix")
+        except ValueError as error:
+            raise InputError(f"The command cannot be read: {error}.") from None
+        bare = (
+            shlex.split(tight, posix=False)
+            if not shell and '"' not in text and "'" not in text
+            else []
+        )
+        for word in bare:
+            if _SHELL_WORD.fullmatch(word) and delimiters[0] not in word:
+                raise InputError(
+                    f'The command has "{word}", which only a shell understands. Set shell to true, '
+                    "or put the steps in a script."
+                )
+    if not words:
+        raise InputError("The command is empty.")
+    return words
+
+
+def _output(output: Any) -> Any:
+    if callable(output):
+        return output
+    if isinstance(output, str):
+        output = {"pattern": output}
+    if not isinstance(output, Mapping | None):
+        raise InputError(
+            f"output must be a pattern, a table of settings or a function, not {output!r}."
+        )
+    return TextOutput.of(output or {})
+
+
+def _dakota_output(output: Any, responses: Sequence[str]) -> protocol.DakotaOutput:
+    names = (responses,) if isinstance(responses, str) else tuple(responses)
+    if output is None and len(names) != 1:
+        raise InputError("With several responses, output must name the one to use.")
+    return protocol.DakotaOutput(names, one_of("response", output or names[0], names))

@@ -1,0 +1,122 @@
+"""The run store's file: opening, locking and checking it. docs/formats.md has its format."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from fartail.errors import StoreError
+
+VERSION = 1
+_APPLICATION = 0x66617274
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE models (
+    id INTEGER PRIMARY KEY, description TEXT NOT NULL, columns TEXT NOT NULL,
+    identity TEXT NOT NULL, volatile TEXT NOT NULL
+);
+CREATE TABLE readings (id INTEGER PRIMARY KEY, reading TEXT NOT NULL UNIQUE);
+CREATE TABLE studies (
+    id INTEGER PRIMARY KEY, model INTEGER NOT NULL, question TEXT NOT NULL, seed TEXT NOT NULL,
+    budget INTEGER NOT NULL, after_run INTEGER NOT NULL, started REAL NOT NULL, finished REAL
+);
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY, model INTEGER NOT NULL, reading INTEGER NOT NULL,
+    inputs BLOB NOT NULL, output REAL, checksum INTEGER NOT NULL, status TEXT NOT NULL,
+    seconds REAL NOT NULL, finished REAL NOT NULL, void INTEGER NOT NULL DEFAULT 0,
+    message TEXT, log TEXT, raw BLOB, folder TEXT
+);
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Turns SQLite's errors into what the user can do about them."""
+    try:
+        yield
+    except sqlite3.Error as error:
+        name = getattr(error, "sqlite_errorname", "")
+        if name.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+            raise StoreError(
+                f"{path} cannot be written: {error}. The disk or its quota is probably full. The "
+                "runs stored so far are safe: free some space, and run again to resume."
+            ) from None
+        if name.startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_BUSY")):
+            raise StoreError(
+                f"{path} cannot be used: {error}. Check who may write it, and who has it open."
+            ) from None
+        raise damaged(path, str(error)) from None
+
+
+def damaged(path: Path, how: str) -> StoreError:
+    return StoreError(
+        f"{path} is damaged, or is not a run store ({how}). It was left as it is. Restore a copy, "
+        "try sqlite3's .recover command on one, or move it away to start afresh."
+    )
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[sqlite3.Connection]:
+    """For one study at a time. The lock is the kernel's, so it ends with the process."""
+    import filelock
+
+    with ExitStack() as stack:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(filelock.FileLock(f"{path.resolve()}.lock", timeout=0.5))
+        except filelock.Timeout:
+            raise StoreError(
+                f"{path} is in use by another study. Wait for it to end, or use another store."
+            ) from None
+        except OSError as error:
+            raise StoreError(f"{path} cannot be locked for writing: {error.strerror}.") from None
+        with explained(path):
+            connection = _connect(path, "rwc")
+            stack.callback(connection.close)
+            if not _has_schema(connection, path):
+                connection.executescript(_SCHEMA)
+            elif (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                raise damaged(path, " ".join(verdict.split()[-12:]))
+            # A write-ahead log needs shared memory, which network file systems do not give.
+            connection.execute("PRAGMA journal_mode = TRUNCATE")
+            connection.execute("PRAGMA synchronous = FULL")
+        yield connection
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection | None]:
+    """Safe beside a running study. None if nothing has been stored yet."""
+    if not path.is_file():
+        yield None
+        return
+    with explained(path):
+        # Opened for writing where allowed, since a killed study's last commit must be undone.
+        connection = _connect(path, "rw")
+        try:
+            yield connection if _has_schema(connection, path) else None
+        finally:
+            connection.close()
+
+
+def _connect(path: Path, mode: str) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", uri=True, timeout=120)
+
+
+def _has_schema(connection: sqlite3.Connection, path: Path) -> bool:
+    application, version, tables = connection.execute(
+        "SELECT *, (SELECT count(*) FROM sqlite_master) "
+        "FROM pragma_application_id, pragma_user_version"
+    ).fetchone()
+    if not tables and not application:
+        return False
+    if application != _APPLICATION:
+        raise damaged(path, "it is another program's database")
+    if version > VERSION:
+        raise StoreError(
+            f"{path} has store format {version}, and this fartail reads up to {VERSION}. "
+            "Upgrade fartail."
+        )
+    return True

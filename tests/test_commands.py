@@ -1,0 +1,125 @@
+"""The command line around a real process: kills, Ctrl-C, status, check, export and import."""
+
+import csv
+import io
+import json
+import signal
+import time
+
+import numpy as np
+import pytest
+
+import fartail as ft
+from fartail.study.exchange import import_runs
+from fartail.study.status import describe
+from fartail.study.study import read_study
+from fartail.study.tables import write_table
+from tests.command_line import fartail, started
+from tests.solvers import is_gone, logged, study, wait_until
+
+SUBSET = 'budget = 700\nmethod = "subset"\nworkers = 2'
+
+
+def test_twenty_kills_and_a_move_change_nothing(tmp_path):
+    home, rng = tmp_path / "home", np.random.default_rng(0)
+    home.mkdir()
+    study(home, run=SUBSET, log=tmp_path / "log")
+    for moment in 30 * np.arange(20) + rng.integers(1, 25, 20):
+        with started("run", "study.toml", cwd=home) as process:
+            wait_until(lambda n=moment: len(logged(tmp_path)) >= n or process.poll() is not None)
+            time.sleep(rng.uniform(0, 0.01))
+            process.kill()
+        assert process.returncode == -signal.SIGKILL
+    moved = home.rename(tmp_path / "new place")
+    resumed = json.loads(fartail("run", moved / "study.toml", "--json", cwd=tmp_path).stdout)
+    runs = logged(tmp_path)
+
+    other = tmp_path / "unbroken"
+    other.mkdir()
+    assert resumed == read_study(study(other, run=SUBSET)).run(progress=False).to_dict()
+    assert set(runs) == set(logged(other))
+    assert len(runs) <= resumed["calls"] + 20 * 2
+
+
+@pytest.mark.parametrize(("sign", "workers"), [(signal.SIGINT, 1), (signal.SIGTERM, 2)])
+def test_an_interrupt_ends_the_solvers_and_says_how_to_resume(sign, workers, tmp_path):
+    hang = f'[ -e {tmp_path}/go -o "$(wc -l < "$1")" -le 5 ] || {{ echo $$ >> {tmp_path}/pids; sleep 60; }}'
+    path = study(tmp_path, hang, f'budget = 20\nmethod = "monte_carlo"\nworkers = {workers}')
+    with started("run", "study.toml", cwd=tmp_path) as process:
+        pids = tmp_path / "pids"
+        wait_until(lambda: pids.exists() and len(pids.read_text().split()) == workers)
+        process.send_signal(sign)
+        _, errors = process.communicate(timeout=30)
+    assert process.returncode == 130
+    assert errors.endswith("To resume: fartail run study.toml\n")
+    assert "Traceback" not in errors
+    wait_until(lambda: all(map(is_gone, pids.read_text().split())), 10)
+    (tmp_path / "go").touch()
+    assert read_study(path).run(progress=False).failed == 0
+    assert len(logged(tmp_path)) == 20 + workers
+
+
+def test_status_is_safe_during_a_run(tmp_path):
+    path = study(tmp_path, "sleep 0.01", 'budget = 150\nmethod = "monte_carlo"\nworkers = 2')
+    seen = []
+    with started("run", path, cwd=tmp_path) as process:
+        while process.poll() is None:
+            seen.append(describe(path))
+            time.sleep(0.05)
+    assert process.returncode == 0
+    assert "no runs yet" in seen[0]
+    assert any("unfinished" in text and " ok" in text for text in seen)
+    assert "150 runs stored, 150 ok" in fartail("status", path, cwd=tmp_path).stdout
+
+
+def test_check_shows_the_deck_the_value_and_the_time(tmp_path):
+    done = fartail("check", study(tmp_path), cwd=tmp_path)
+    assert "--- deck.txt ---\n0.0 0.0\n" in done.stdout
+    assert "Output: 3," in done.stdout
+    assert "20 runs will take about" in done.stdout
+    assert len(logged(tmp_path)) == 1
+    failed = fartail("check", study(tmp_path, "echo broken; exit 2"), cwd=tmp_path)
+    assert (failed.returncode, "broken" in failed.stderr) == (3, True)
+
+
+def test_export_lists_every_run(tmp_path):
+    path = study(tmp_path, "case $x2 in -1*) exit 1;; esac")
+    result = read_study(path).run(progress=False)
+    rows = list(csv.DictReader(io.StringIO(fartail("export", path, cwd=tmp_path).stdout)))
+    assert [row["x1"] for row in rows] == logged(tmp_path)
+    assert sum(row["status"] == "failed" for row in rows) == result.failed > 0
+    assert all(float(row["output"]) == 3 - float(row["x1"]) for row in rows if row["output"])
+
+
+def test_points_run_elsewhere_need_no_solver_here(tmp_path):
+    path = study(tmp_path)
+    assert fartail("export", path, "--pending", "-o", "next.csv", cwd=tmp_path).returncode == 0
+    points = np.genfromtxt(tmp_path / "next.csv", delimiter=",", skip_header=1)[:, :2]
+    # As a German spreadsheet saves them: 15 digits, semicolons and decimal commas.
+    lines = [f"{a:.15g};{b:.15g};{3 - a:.15g}".replace(".", ",") for a, b in points]
+    (tmp_path / "done.csv").write_text("\r\n".join(["Läufe", "", "X1;X2;Output", *lines]), "cp1252")
+    assert "Stored 20 runs" in fartail("import", path, "done.csv", cwd=tmp_path).stdout
+    assert read_study(path).run(progress=False).calls == 20
+    assert logged(tmp_path) == []
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("x1,output\n1,2", 'no column named "x2"'),
+        ("x1,x2,output\n1,2,n/a", 'line 2, column output: "n/a"'),
+        ("x1,x2,output\n1,2,3,4", "line 2 has 4 cells"),
+        ("x1;x2;output\n0,5;1.234;3", "ambiguous"),
+        ("x1,x2,output\n1,2,", "no row with a value"),
+        ("a,b\n1,2", "no header row"),
+    ],
+)
+def test_bad_tables_are_named(table, message, tmp_path):
+    (tmp_path / "runs.csv").write_text(table)
+    with pytest.raises(ft.InputError, match=f"runs.csv: .*{message}"):
+        import_runs(study(tmp_path), tmp_path / "runs.csv")
+
+
+def test_text_never_becomes_a_formula(capsys):
+    write_table([["=1+1", " @x", -1.5, "plain"]], None)
+    assert capsys.readouterr().out == "'=1+1,' @x,-1.5,plain\n"

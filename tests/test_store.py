@@ -1,0 +1,203 @@
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fartail as ft
+from tests.checks import Counted, linear
+from tests.solvers import PLANE, logged, sample, solver, study
+
+DATA = Path(__file__).parent / "data"
+SURROGATE = ft.Multicanonical(samples=10_000, surrogate=ft.LocalGP())
+SCALE = {"k": 1.0}
+
+
+def stored(path, query="SELECT count(*) FROM runs"):
+    with closing(sqlite3.connect(path)) as connection, connection:
+        return connection.execute(query).fetchall()
+
+
+def wavy(x):
+    return linear(x) + np.sin(x[:, 0])
+
+
+@pytest.mark.parametrize(
+    ("method", "budget"),
+    [
+        (ft.Subset(), 2000),
+        (ft.ImportanceSampling(), 1500),
+        (ft.Multicanonical(), 6000),
+        (SURROGATE, 60),
+    ],
+)
+def test_an_interrupted_study_resumes_to_the_unbroken_answer(method, budget, tmp_path):
+    stop = tmp_path / "stop"
+
+    def interrupted(x):
+        if stop.exists() and model.calls > budget * 0.6:
+            raise KeyboardInterrupt
+        return np.where(x[:, 1] < -2.5, np.nan, wavy(x))
+
+    def ask(**settings):
+        return ft.probability(
+            model, PLANE, above=4, budget=budget, method=method, seed=3, **settings
+        )
+
+    model = Counted(interrupted)
+    stop.touch()
+    with pytest.raises(KeyboardInterrupt):
+        ask(store=tmp_path / "s.db")
+    stop.unlink()
+    in_flight = model.batches[-1]
+    resumed = ask(store=tmp_path / "s.db")
+    assert model.calls <= resumed.calls + in_flight
+    assert resumed.to_dict() == ask().to_dict()
+
+
+def test_without_a_seed_a_study_resumes_with_the_stored_one(tmp_path):
+    model = Counted(linear)
+    first, again = (sample(model, seed=None, store=tmp_path / "s.db") for _ in range(2))
+    assert (again.seed, model.calls) == (first.seed, 12)
+
+
+def test_larger_budgets_and_other_questions_reuse_runs(tmp_path):
+    model, store = Counted(wavy), tmp_path / "s.db"
+    sample(model, 100, store=store)
+    assert sample(model, 300, store=store).to_dict() == sample(Counted(wavy), 300).to_dict()
+    assert model.calls == 300
+
+    method = ft.Subset(samples_per_level=500)
+    for threshold in (4.0, 3.5):
+        before = model.calls
+        result = ft.probability(
+            model, PLANE, above=threshold, budget=4000, method=method, seed=1, store=store
+        )
+    assert model.calls - before < result.calls / 4
+
+
+def test_a_surrogate_starts_from_other_studies_runs(tmp_path):
+    model, settings = Counted(wavy), {"method": SURROGATE, "store": tmp_path / "s.db"}
+    ft.distribution(model, PLANE, budget=40, seed=1, **settings)
+    first, again = (
+        ft.probability(model, PLANE, above=4, budget=70, seed=2, **settings) for _ in range(2)
+    )
+    assert model.calls == first.calls <= 70
+    assert first.to_dict() == again.to_dict()
+
+
+def test_a_changed_function_is_never_served_stale_results(tmp_path, monkeypatch, capsys):
+    def scaled(k, offset=0.0):
+        return lambda x: SCALE["k"] * k * x[:, 0] + offset
+
+    def check(model):
+        served = sample(model, store=tmp_path / "s.db").samples
+        np.testing.assert_array_equal(served.outputs, model(served.points))
+
+    for model in (
+        scaled(1),
+        scaled(2),
+        scaled(np.ones(1)),
+        scaled(np.full(1, 3)),
+        lambda x: x[:, 1],
+        lambda x: x[:, 0],
+    ):
+        check(model)
+    monkeypatch.setitem(SCALE, "k", 5.0)
+    check(scaled(1))
+    assert "The model differs" in capsys.readouterr().err
+    assert stored(tmp_path / "s.db") == [(7 * 12,)]
+
+
+def test_a_version_stands_for_what_cannot_be_seen(tmp_path):
+    model = Counted(linear)
+    for version in ("a", "a", "b"):
+        sample(ft.Function(model, version=version), store=tmp_path / "s.db")
+    assert model.calls == 24
+
+
+@pytest.mark.parametrize("file", ["deck.txt", "solver.sh"])
+def test_a_changed_template_or_script_is_noticed(file, tmp_path, capsys):
+    sample(solver(tmp_path), store=tmp_path / "s.db")
+    (tmp_path / file).write_text((tmp_path / file).read_text() + "\n")
+    words = ["sh", "solver.sh", tmp_path / "log"]
+    changed = ft.Command(words, folder=tmp_path, templates="deck.txt", output=r"margin = (\S+)")
+    sample(changed, store=tmp_path / "s.db")
+    assert len(logged(tmp_path)) == 24
+    assert f"({file})" in capsys.readouterr().err
+
+
+def test_a_changed_pattern_reads_the_kept_outputs_again(tmp_path):
+    store = tmp_path / "s.db"
+    with pytest.raises(ft.ModelError, match="matches nothing"):
+        sample(solver(tmp_path, output=r"margn = (\S+)"), 50, store=store)
+    wrong = sample(solver(tmp_path, output=r"double = (\S+)"), 50, store=store)
+    right = sample(solver(tmp_path), 50, store=store)
+    np.testing.assert_allclose(wrong.samples.outputs, 2 * right.samples.outputs)
+    assert len(logged(tmp_path)) == 50
+
+
+def test_two_studies_cannot_share_a_store(tmp_path):
+    def nested(x):
+        with pytest.raises(ft.StoreError, match="in use by another study"):
+            sample(linear, store=tmp_path / "s.db")
+        return linear(x)
+
+    assert sample(nested, store=tmp_path / "s.db").calls == 12
+
+
+def test_no_write_ahead_log_is_used(tmp_path):
+    sample(linear, store=tmp_path / "s.db")
+    assert stored(tmp_path / "s.db", "PRAGMA journal_mode") != [("wal",)]
+
+
+@pytest.mark.parametrize("damage", ["truncated", "overwritten", "one value", "other file", "newer"])
+def test_a_damaged_store_is_named_and_left_alone(damage, tmp_path):
+    path, model = tmp_path / "s.db", Counted(linear)
+    sample(model, 2000, store=path)
+    content = path.read_bytes()
+    if damage == "one value":
+        stored(path, "UPDATE runs SET output = output + 1e-9 WHERE id = 77")
+    elif damage == "newer":
+        stored(path, "PRAGMA user_version = 99")
+    else:
+        spoiled = {
+            "truncated": content[: len(content) // 2],
+            "overwritten": content[:40960] + bytes(4096) + content[45056:],
+            "other file": b"x1,x2\n" * 100,
+        }
+        path.write_bytes(spoiled[damage])
+    before = path.read_bytes()
+    with pytest.raises(ft.StoreError, match="Upgrade" if damage == "newer" else "is damaged"):
+        sample(model, 3000, store=path)
+    assert (path.read_bytes(), model.calls) == (before, 2000)
+
+
+def test_a_full_disk_is_named_and_loses_nothing_stored(tmp_path):
+    path = study(tmp_path, run='budget = 300\nmethod = "monte_carlo"')
+    program = (
+        "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (41_000, 41_000))\n"
+        "from fartail.study.cli import main; main()"
+    )
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", program, "run", path], capture_output=True, text=True
+    )
+    assert done.returncode == 4, done.stderr
+    assert "probably full" in done.stderr
+    assert f"x1 = {float(logged(tmp_path)[-1]):.17g}" in done.stderr
+    store = tmp_path / "study.fartail" / "store.sqlite"
+    assert stored(store) == [(len(logged(tmp_path)) - 1,)] != [(0,)]
+    sample(solver(tmp_path), 300, store=store)
+    assert len(logged(tmp_path)) == 301
+
+
+def test_format_1_still_opens(tmp_path):
+    path = shutil.copy(DATA / "store-1.sqlite", tmp_path)
+    result = sample(ft.Function(lambda x: 0 * x[:, 0], version="1"), store=path)
+    x1, x2 = result.samples.points.T
+    np.testing.assert_array_equal(result.samples.outputs, np.where(x2 > 0.8, np.nan, x1 + x2))
+    assert result.failed

@@ -1,0 +1,115 @@
+import json
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+
+import fartail as ft
+from tests.solvers import sample, wait_until
+
+# The package's own server, held to loopback: it has no setting for the address.
+SERVER = """
+import functools, sys, umbridge
+from aiohttp import web
+web.run_app = functools.partial(web.run_app, host="127.0.0.1")
+
+class Forward(umbridge.Model):
+    def get_input_sizes(self, config): return [1, 1]
+    def get_output_sizes(self, config): return [2]
+    def supports_evaluate(self): return True
+    def __call__(self, parameters, config):
+        (a,), (b,) = parameters
+        if b < -1:
+            raise RuntimeError("diverged")
+        return [[0.0, float("nan") if b > 1 else config["k"] * a]]
+
+umbridge.serve_models([Forward("forward")], int(sys.argv[1]))
+"""
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@contextmanager
+def mock(replies):
+    """Answers the n-th evaluation with `replies[n]` if there is one, and otherwise with x1."""
+    seen = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.reply(200, '{"protocolVersion": 1.0, "models": ["m"]}')
+
+        def do_POST(self):
+            request = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if self.path != "/Evaluate":
+                return self.reply(200, '{"inputSizes": [2], "outputSizes": [1]}')
+            seen.append(request["input"][0])
+            reply = replies.get(len(seen), (200, json.dumps({"output": [seen[-1][:1]]})))
+            return time.sleep(1.5) if reply == "hang" else reply and self.reply(*reply)
+
+        def reply(self, code, text):
+            self.send_response(code)
+            self.end_headers()
+            self.wfile.write(text.encode())
+
+        def log_message(self, *arguments):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}", seen
+        finally:
+            server.shutdown()
+
+
+def test_the_real_server():
+    port = free_port()
+    url = f"http://127.0.0.1:{port}"
+    with subprocess.Popen(
+        [sys.executable, "-c", SERVER, str(port)], stderr=subprocess.DEVNULL
+    ) as server:
+        try:
+            wait_until(lambda: is_listening(port))
+            result = sample(ft.UMBridge(url, "forward", config={"k": 3}, output=1), 40, workers=2)
+            with pytest.raises(ft.InputError, match='Did you mean "forward"'):
+                sample(ft.UMBridge(url, "forwrd"))
+            with pytest.raises(ft.InputError, match="takes 2 numbers, but the inputs give 3"):
+                ft.distribution(ft.UMBridge(url), ft.Inputs.standard_normal(3), budget=100)
+        finally:
+            server.kill()
+    x1, x2 = result.samples.points.T
+    np.testing.assert_array_equal(result.samples.outputs, np.where(abs(x2) > 1, np.nan, 3 * x1))
+
+
+def test_bad_answers_are_failed_runs_with_their_inputs():
+    bodies = [(200, f'{{"output": [[{text}]]}}') for text in ("nan", "-inf", "null")]
+    with mock(dict(enumerate([*bodies, (500, "it broke"), "hang"], 2))) as (url, seen):
+        result = sample(ft.UMBridge(url, timeout=1))
+    assert [list(failure.inputs.values()) for failure in result.failures] == seen[1:6]
+    assert "it broke" in result.failures[3].reason
+    assert result.failures[4].status == "timed out"
+
+
+def test_a_busy_server_is_retried_a_bounded_number_of_times():
+    with mock({2: (503, "busy"), 4: None}) as (url, seen):
+        result = sample(ft.UMBridge(url))
+    assert (result.calls, result.failed, len(seen)) == (12, 0, 14)
+    with mock(dict.fromkeys(range(2, 99), (503, "busy"))) as (url, seen):
+        with pytest.raises(ft.ModelError, match="cannot be reached"):
+            sample(ft.UMBridge(url, retries=1))
+        assert len(seen) == 3
