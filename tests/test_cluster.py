@@ -27,7 +27,8 @@ def test_a_real_scheduler_with_a_worker_killed_midway(tmp_path):
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
-        run = f'budget = 60\nmethod = "monte_carlo"\n[cluster]\nscheduler = "{cluster.scheduler_address}"'
+        run = 'budget = 60\nmethod = "monte_carlo"\n'
+        run += f'[cluster]\nscheduler = "{cluster.scheduler_address}"'
         remote = read_study(study(tmp_path, "sleep 0.05", run))
         # Nothing is left for the workers to read: the deck has to travel with the task.
         (tmp_path / "deck.txt").unlink()
@@ -58,7 +59,8 @@ def test_a_real_scheduler_with_a_worker_killed_midway(tmp_path):
 def test_jobs_through_the_local_queue(tmp_path):
     run = (
         'budget = 12\nmethod = "monte_carlo"\n[cluster]\nkind = "local"\njobs = 2\nmemory = "1GB"\n'
-        'nanny = false\nworker_extra_args = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]'
+        'nanny = false\nworker_extra_args = ["--host", "127.0.0.1", "--no-dashboard", '
+        '"--dashboard-address", "127.0.0.1:0"]'
     )
     done = fartail("run", study(tmp_path, run=run), "--json", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
@@ -67,7 +69,8 @@ def test_jobs_through_the_local_queue(tmp_path):
 
 def test_the_slurm_script(tmp_path):
     run = (
-        'budget = 12\n[cluster]\nkind = "slurm"\njobs = 5\nmemory = "4GB"\nqueue = "long"\njob_cpu = 8\n'
+        'budget = 12\n[cluster]\nkind = "slurm"\njobs = 5\nmemory = "4GB"\n'
+        'queue = "long"\njob_cpu = 8\n'
         'walltime = "02:00:00"\njob_script_prologue = ["module load ccx"]\n'
         'scheduler_options = { host = "127.0.0.1" }'
     )

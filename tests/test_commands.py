@@ -43,7 +43,8 @@ def test_twenty_kills_and_a_move_change_nothing(tmp_path):
 
 @pytest.mark.parametrize(("sign", "workers"), [(signal.SIGINT, 1), (signal.SIGTERM, 2)])
 def test_an_interrupt_ends_the_solvers_and_says_how_to_resume(sign, workers, tmp_path):
-    hang = f'[ -e {tmp_path}/go -o "$(wc -l < "$1")" -le 5 ] || {{ echo $$ >> {tmp_path}/pids; sleep 60; }}'
+    hang = f'[ -e {tmp_path}/go -o "$(wc -l < "$1")" -le 5 ] || '
+    hang += f"{{ echo $$ >> {tmp_path}/pids; sleep 60; }}"
     path = study(tmp_path, hang, f'budget = 20\nmethod = "monte_carlo"\nworkers = {workers}')
     with started("run", "study.toml", cwd=tmp_path) as process:
         pids = tmp_path / "pids"

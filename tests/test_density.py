@@ -115,3 +115,27 @@ def test_whole_distributions(method, budget, reach):
 def test_mistakes_are_named(build, message):
     with pytest.raises(ft.InputError, match=message):
         build()
+
+
+def test_a_light_mode_with_a_starting_point_in_it_keeps_its_weight():
+    def two_modes(x):
+        return np.logaddexp(-0.5 * (x**2).sum(axis=1), -7 - 0.5 * ((x - [12, 0]) ** 2).sum(axis=1))
+
+    density = ft.Density(two_modes, start=[[0, 0], [12, 0]])
+    estimates = [
+        ft.probability(lambda x1: x1, density, above=8, budget=4000, seed=seed).estimate
+        for seed in range(10)
+    ]
+    assert_honest(estimates, 1 / (1 + np.exp(7)))
+
+
+def test_starting_points_on_a_line_do_not_trap_the_stretch_move():
+    start = np.linspace(-1, 1, 200)[:, None] * [1, 1]
+    density = ft.Density(lambda x: -0.5 * (x**2).sum(axis=1), start=start)
+    samples = ft.mcmc(density, kernel="stretch", seed=0).samples
+    assert np.std(samples @ [1, -1]) == pytest.approx(2**0.5, rel=0.1)
+
+
+def test_a_density_with_a_pole():
+    trace = ft.mcmc(ft.Density(lambda x: stats.gamma.logpdf(x, 0.5), start=[1.0]), seed=0)
+    assert abs(trace.samples.mean() - 0.5) < 4 * np.sqrt(0.5 / trace.effective_sample_size[0])

@@ -61,3 +61,26 @@ def test_draws_have_the_mixtures_own_density():
         batches = (draw(500, rng) for _ in range(60))
         means = [np.exp(target.log_density(x) - mixture.log_density(x)).mean() for x in batches]
         assert_unbiased(means, 1)
+
+
+def test_both_sides_of_a_jump_are_found():
+    inputs = ft.Inputs.standard_normal(5)
+    estimates = [run(lambda x: abs(x[:, 0]) < 3.5, inputs, seed).estimate for seed in range(15)]
+    assert_honest(estimates, 2 * stats.norm.sf(3.5))
+
+
+def test_more_regions_than_the_mixture_can_hold_give_a_warning():
+    result = run(lambda x: 4 - x.max(axis=1), ft.Inputs.standard_normal(20), 0)
+    assert any("more directions" in warning for warning in result.warnings)
+
+
+def test_a_thin_event_falls_back_on_the_levels():
+    inputs = ft.Inputs.standard_normal(2)
+    estimates = [run(lambda x: abs(x[:, 0]) - 1e-4, inputs, seed).estimate for seed in range(15)]
+    assert_unbiased([e.value for e in estimates], 1 - 2 * stats.norm.sf(1e-4))
+
+
+def test_a_common_event_keeps_an_interval_of_some_width():
+    inputs = ft.Inputs.standard_normal(1)
+    estimates = [run(linear, inputs, seed, above=0.01).estimate for seed in range(30)]
+    assert_covers([e.low <= stats.norm.sf(0.01) <= e.high for e in estimates])

@@ -110,3 +110,11 @@ def test_mistakes_cost_no_runs(arguments, message):
 def test_a_method_for_one_threshold_refuses_a_distribution():
     with pytest.raises(ft.InputError, match="serves ft.probability"):
         ft.distribution(linear, PLANE, budget=4000, method=ft.Subset())
+
+
+@pytest.mark.parametrize("method", SAMPLERS[:2])
+def test_a_threshold_that_dwarfs_the_usual_outputs(method):
+    results = [
+        run(lambda x: np.exp(15 * x[:, 0]), method, seed=s, above=np.exp(60)) for s in range(15)
+    ]
+    assert_honest([result.estimate for result in results], stats.norm.sf(4))

@@ -46,8 +46,8 @@ class Density:
         rows = np.arange(len(self._start) + self.dimension + 1) % len(self._start)
         if (outside := np.isinf(self._evaluate(self._start[rows]))).any():
             raise InputError(
-                f"The density is zero at start point {rows[outside.argmax()] + 1}. Start inside "
-                "its support."
+                f"The density is infinite or zero at start point {rows[outside.argmax()] + 1}. "
+                "Start inside its support."
             )
 
     def _evaluate(self, points: Floats) -> Floats:
@@ -65,11 +65,14 @@ class Density:
             )
         values = values.reshape(-1)
         if not values.max() < np.inf:
-            row = int(np.argmin(values < np.inf))
-            raise InputError(
-                f"logpdf returned {values[row]} at {np.array2string(points[row], threshold=12)}. "
-                "Return -inf outside the support, for example with np.where."
-            )
+            if np.isnan(values).any():
+                where = np.array2string(points[np.isnan(values).argmax()], threshold=12)
+                raise InputError(
+                    f"logpdf returned nan at {where}. Return -inf outside the support, for "
+                    "example with np.where."
+                )
+            # A pole, as a gamma density can have at 0, holds no probability.
+            values = np.where(values < np.inf, values, -np.inf)
         return values
 
     def __repr__(self) -> str:

@@ -37,6 +37,8 @@ class Space:
     sampler: Callable[[int], Floats] | None = None
     # The inverse of `values`, where there is a fixed one.
     points: Callable[[Floats], Floats] | None = None
+    # A sample around each of a density's separate modes, which moves must keep proposing.
+    modes: Callable[[], list[Floats]] = list
 
     def draw(self, count: int, rng: Generator) -> Floats:
         """Draws from the input law. Draw i is in the independent group i modulo `GROUPS`."""

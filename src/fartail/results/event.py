@@ -1,6 +1,6 @@
 """A set of outputs whose probability is asked for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class Event:
     above: float | None
     # Whether methods should seek out failed runs as part of the event.
     failed_runs: bool = True
+    # If set, scores grow only as the logarithm of outputs larger than this.
+    unit: float | None = None
 
     def __post_init__(self) -> None:
         if self.below is None and self.above is None:
@@ -46,8 +48,21 @@ class Event:
         score = (
             sides[0] if len(sides) == 1 else (np.minimum if self._is_band else np.maximum)(*sides)
         )
-        score[np.isnan(score)] = np.inf if self.failed_runs else -np.inf
+        if self.unit is not None:
+            below, above = (y and np.arcsinh(y / self.unit) for y in (self.below, self.above))
+            far = Event(below, above).score(np.arcsinh(outputs / self.unit))
+            score = np.where(score > 0, np.maximum(far, 1e-300), np.minimum(far, 0))
+        score[np.isnan(outputs)] = np.inf if self.failed_runs else -np.inf
         return np.asarray(score)
+
+    def seen_from(self, outputs: Floats) -> "Event":
+        """The same event, scored so that a very distant threshold does not round away the
+        differences between these outputs."""
+        finite = outputs[np.isfinite(outputs)][:1000]
+        spread = float(np.median(np.abs(finite - np.median(finite)))) if len(finite) else 0.0
+        if spread and np.abs(self.cuts - finite[0]).min() > 1e9 * spread:
+            return replace(self, unit=spread)
+        return self
 
     def estimate(self, law: Law) -> Estimate:
         ends = self.cuts if len(self.cuts) == 2 else np.append(-np.inf, self.cuts)

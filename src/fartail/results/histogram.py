@@ -52,7 +52,7 @@ def automatic_edges(law: Law, tail: float, bins: int = _BINS) -> Floats:
     if first >= last:
         first, last = law.lower[0], law.upper[-1]
     if first >= last:
-        return np.array([first, first + max(1.0, abs(first))])
+        return np.asarray(first + np.array([-1e-6, 1e-6]) * (abs(first) or 1.0))
     median = law.level(0.5, upper=False)
     spread = law.level(0.25, upper=True) - law.level(0.25, upper=False)
     if 0 < spread < (last - first) / 60:

@@ -87,7 +87,8 @@ def _frame(axes: Axes, result: Result) -> None:
     edges = result.histogram.edges
     width = np.diff(edges)
     if width.max() > 30 * width.min():
-        if edges[0] > width.min() / 100:
+        cuts = edges if result._event is None else result._event.cuts
+        if edges[0] > width.min() / 100 and cuts[0] > 0:
             axes.set_xscale("log")
         else:
             axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(width.min())))

@@ -8,6 +8,7 @@ from fartail.inputs.space import Space
 from fartail.sampling import kernels
 from fartail.sampling.chains import Proposal
 from fartail.sampling.mixture import Mixture, fit_mixture, nearest_of_random
+from fartail.sampling.modes import with_modes
 
 _SIZES = np.concatenate([[1.0, 0.7], 0.4 ** np.arange(1, 22)])
 _JUMP, _SLIDE = len(_SIZES), len(_SIZES) + 1
@@ -25,7 +26,7 @@ class Portfolio:
 
     def __init__(self, space: Space) -> None:
         self._dimension = dimension = space.dimension
-        self._standard = space.standard
+        self._standard, self._modes = space.standard, space.modes
         self._size_shares = np.where(np.arange(_JUMP) < 4, 0.25, 0.0)
         self._jump_share = 0.3 * (dimension <= _MOST_JUMP_DIMENSION)
         self._slide_share = 0.2
@@ -89,7 +90,7 @@ class Portfolio:
         labels = nearest_of_random(features, count, rng)
         fitted = fit_mixture(points, repeats.astype(float), labels, worth=0.5, rounds=6)
         if not self._standard:
-            return fitted.with_tails()
+            return with_modes(fitted.with_tails(), self._modes())
         fitted = fitted.widened(1 + 0.25 / np.sqrt(self._dimension))
         # The wide part keeps looking for regions that no chain has seen.
         reach = max(np.quantile((points**2).sum(axis=1), 0.98) / self._dimension, 1.0)

@@ -8,7 +8,7 @@ from fartail.arrays import Floats
 
 _STEP = 0.05
 _ITERATIONS = 3
-_MOST_REGIONS = 10
+MOST_REGIONS = 10
 
 
 def other_regions(
@@ -25,7 +25,7 @@ def other_regions(
         centres = np.array([*known, *found]).reshape(-1, dimension)
         if (centres @ point >= 0.8 * (centres**2).sum(axis=1)).any():
             continue
-        if len(found) == _MOST_REGIONS:
+        if len(found) == MOST_REGIONS:
             break
         centre = point
         for _ in range(_ITERATIONS):

@@ -12,6 +12,7 @@ from fartail.inputs.space import Space
 from fartail.sampling import kernels
 from fartail.sampling.chains import Proposal
 from fartail.sampling.mixture import fit_mixture, nearest_of_random
+from fartail.sampling.modes import with_modes
 from fartail.sampling.regions import Regions, Scored, fit_regions
 
 
@@ -165,7 +166,7 @@ class Jump(Kernel):
         fitted = fit_mixture(points, np.ones(size), labels, worth=worth, rounds=min(count, 10))
         # The outermost parts are the lightest, and the ones that must find what lies further out.
         fitted = replace(fitted, shares=0.75 * fitted.shares + 0.25 / len(fitted.shares))
-        self._mixture = fitted.with_tails()
+        self._mixture = with_modes(fitted.with_tails(), self.space.modes())
 
     def propose(self, points: Floats, partners: Floats, rng: Generator) -> Proposal:
         return kernels.independent(points, self._mixture, rng)

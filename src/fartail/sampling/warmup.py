@@ -13,6 +13,7 @@ from fartail.sampling.chains import Chains
 from fartail.sampling.diagnostics import autocorrelation_time
 from fartail.sampling.ensemble import Ensemble
 from fartail.sampling.frame import Frame, curvature_frame
+from fartail.sampling.modes import mode_samples
 
 # Chains count as mixed once a window is this many autocorrelation times long.
 TIMES_TO_MIX = 20
@@ -35,7 +36,10 @@ class Walkers:
             count = GROUPS * (given if given >= dimension / GROUPS * 2 + 1 else -(-least // GROUPS))
         distinct = len(np.unique(start, axis=0))
         points = start[np.linspace(0, len(start) - 0.5, count).astype(int)]
-        if kernel == "adaptive" or distinct < count:
+        self._modes: list[Floats] = []
+        if kernel == "adaptive" or distinct < count or _is_flat(points):
+            if distinct > 1:
+                self._modes = mode_samples(self._counted, start, density._effort // 8, rng)
             heights = self._counted(start)
             typical = start[np.argsort(heights)[len(start) // 2]]
             self._frame = curvature_frame(self._counted, typical, density._effort // 4)
@@ -45,6 +49,9 @@ class Walkers:
 
     def values(self, points: Floats) -> Floats:
         return self._frame.outward(points) if self._frame else points
+
+    def modes(self) -> list[Floats]:
+        return [self._frame.inward(sample) if self._frame else sample for sample in self._modes]
 
     def warm_up(self, steps: int | None = None) -> None:
         """Tune over windows that double, until one shows that the chains have mixed, or for a
@@ -116,7 +123,13 @@ class Walkers:
             sample = points + self._rng.standard_normal(points.shape)
         self.chains = Chains.at(points, heights)
         space = Space(
-            self._density.dimension, {}, self.values, self.log_density, {}, standard=False
+            self._density.dimension,
+            {},
+            self.values,
+            self.log_density,
+            {},
+            standard=False,
+            modes=self.modes,
         )
         self._ensemble = Ensemble(kernel, space, self._rng)
         self._ensemble.fit(sample[None], 1.0)
@@ -127,6 +140,13 @@ class Walkers:
     def _counted(self, values: Floats) -> Floats:
         self.evaluations += len(values)
         return self._density._evaluate(values)
+
+
+def _is_flat(points: Floats) -> bool:
+    """Whether the points lie in a line or plane, which ensemble moves could never leave."""
+    centred = points - points.mean(axis=0)
+    spreads = np.linalg.svd(centred / (centred.std(axis=0) + 1e-300), compute_uv=False)
+    return bool(spreads[-1] <= 1e-9 * spreads[0])
 
 
 class Draws:
@@ -153,7 +173,13 @@ class Draws:
     def space(self, base: Space) -> Space:
         """`base` in the walkers' coordinates."""
         walkers = self.walkers
-        return replace(base, values=walkers.values, log_density=walkers.log_density, sampler=self)
+        return replace(
+            base,
+            values=walkers.values,
+            log_density=walkers.log_density,
+            sampler=self,
+            modes=walkers.modes,
+        )
 
     def warnings(self) -> list[str]:
         if self.walkers.mixed:

@@ -10,7 +10,7 @@ from fartail.arrays import Floats, Ints
 from fartail.sampling.mixture import Mixture, fit_component, fit_mixture, nearest_of_random
 from fartail.sampling.regions import trend
 
-_MOST_COMPONENTS = 12
+MOST_COMPONENTS = 12
 # Up to here a sample's mean and covariance can be taken nearly as they come.
 _LOW_DIMENSION = 4
 
@@ -59,7 +59,7 @@ def fit_failures(
     if earlier is not None and len(earlier.shares) > 1:
         best = max(best, attempt(earlier.log_parts(points).argmax(axis=0)), key=lambda a: a[0])
     misses = 0
-    for count in range(2, int(min(_MOST_COMPONENTS, size / 3, len(points))) + 1):
+    for count in range(2, int(min(MOST_COMPONENTS, size / 3, len(points))) + 1):
         trial = attempt(nearest_of_random(points, count, rng, weights))
         best, misses = (trial, 0) if trial[0] > best[0] else (best, misses + 1)
         if misses >= 2 and count > len(best[1].shares):

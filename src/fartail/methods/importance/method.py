@@ -14,12 +14,14 @@ from fartail.methods.subset.levels import Level, weighted
 from fartail.methods.subset.method import Subset, conclude
 from fartail.results.cells import Weighted, leave_one_out, weigh
 from fartail.results.event import Event
+from fartail.results.intervals import blurred
 from fartail.runs.evaluator import Evaluator
 from fartail.sampling.mixture import Mixture
 from fartail.sampling.quasi import quasi_draws
 
 _SCRAMBLES = 16
 _LEAST_EFFECTIVE = 30
+_COVERED_BY_WIDE_DRAWS = 4
 
 
 def least_budget(dimension: int) -> int:
@@ -49,11 +51,19 @@ class ImportanceSampling(Method):
         search = Search(event, evaluator, rng)
         mixture = search.find_mixture()
         if mixture is None:
+            first = conclude(search.descent, question, event, evaluator.space)
             if evaluator.remaining < search.descent.levels[0].outputs.size * 5:
-                return conclude(search.descent, question, event, evaluator.space)
-            # No failure was seen. Larger levels have a better chance, or give a tighter bound.
-            return Subset()._run(question, evaluator, rng)
-        return _estimate(mixture, search.descent.levels, question, event, evaluator, rng)
+                return first
+            # Larger levels have a better chance, follow a thin event, or give a tighter bound.
+            second = Subset()._run(question, evaluator, rng)
+            return second if len(second.points) or not len(first.points) else first
+        outcome = _estimate(mixture, search.descent.levels, question, event, evaluator, rng)
+        if search.crowded and evaluator.space.dimension > _COVERED_BY_WIDE_DRAWS:
+            outcome.warnings.append(
+                "Failure occurs in more directions than the mixture has parts, so some may be "
+                "missing and the estimate too low. Compare with ft.Subset()."
+            )
+        return outcome
 
 
 def _estimate(
@@ -87,7 +97,12 @@ def _estimate(
     cells = weigh(parts, _SCRAMBLES, event.cuts)
     mass, inside = leave_one_out(cells.counts[0]), event.score(cells.centre) > 0
     mass[1:] *= _SCRAMBLES / (_SCRAMBLES - 1)
-    if not direct:
+    if direct:
+        # Sobol sets can all agree by chance, yet each count is uncertain by half a point.
+        share = np.clip(mass[0, inside].sum(), 0.01, 0.99)
+        error = 0.5 / (size * np.sqrt(_SCRAMBLES) * share * (1 - share))
+        mass[:, inside] = blurred(mass[:, inside], error)
+    else:
         rest = np.maximum(1 - mass[:, inside].sum(axis=1), 1e-3) / mass[:, ~inside].sum(axis=1)
         mass[:, ~inside] *= rest[:, None]
     law = cells.law(mass / mass.sum(axis=1, keepdims=True))
@@ -95,9 +110,9 @@ def _estimate(
     warnings = []
     if effective < _LEAST_EFFECTIVE:
         warnings.append(
-            f"The estimate rests on about {effective:.0f} effective samples, so the mixture fits "
-            "the failure region badly and the interval is rough. Raise the budget, and compare "
-            "with ft.Subset()."
+            f"The estimate rests on an effective sample size of {effective:.0f}, so the mixture "
+            "fits the failure region badly and the interval is rough. Raise the budget, and "
+            "compare with ft.Subset()."
         )
     points, outputs, weights = (np.concatenate(column) for column in zip(*kept, strict=True))
     diagnostics = {"effective_samples": effective, "components": len(mixture.shares)}

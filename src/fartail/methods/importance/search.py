@@ -8,13 +8,18 @@ from scipy import special
 
 from fartail.arrays import Floats
 from fartail.inputs.space import log_normal
-from fartail.methods.importance.fitting import effective_size, fit_failures, tempered
+from fartail.methods.importance.fitting import (
+    MOST_COMPONENTS,
+    effective_size,
+    fit_failures,
+    tempered,
+)
 from fartail.methods.subset.levels import Descent, Level
 from fartail.results.event import Event
 from fartail.runs.evaluator import Evaluator
 from fartail.sampling.mixture import Mixture
 from fartail.sampling.quasi import quasi_draws
-from fartail.sampling.scouts import other_regions
+from fartail.sampling.scouts import MOST_REGIONS, other_regions
 
 # Above this probability nothing beats sampling the inputs themselves.
 _COMMON = 0.3
@@ -30,6 +35,8 @@ class Search:
         self._unit = int(np.clip(budget / 20, 50, 2000 + 10 * self._dimension))
         self._points: list[Floats] = []
         self._scores: list[Floats] = []
+        # Whether there were more regions than the search or the mixture has room for.
+        self.crowded = False
         self.descent = Descent(
             event,
             evaluator.space,
@@ -42,7 +49,7 @@ class Search:
         )
 
     def find_mixture(self) -> Mixture | None:
-        """None if no failure was ever seen."""
+        """None if no failure was seen, or if the event is too thin for a mixture to hit."""
         last = self.descent.descend()[-1]
         if last.probability * last.share > _COMMON:
             return Mixture.centred(self._dimension, [1.0])
@@ -52,10 +59,9 @@ class Search:
         if found is None:
             return None
 
-        mixture = self._improved(found, wide)
-        return mixture if (self._runs()[1] > 0).any() else None
+        return self._improved(found, wide, seen=bool(last.share))
 
-    def _improved(self, found: Mixture, wide: Mixture) -> Mixture:
+    def _improved(self, found: Mixture, wide: Mixture, *, seen: bool) -> Mixture | None:
         """Rounds of drawing and refitting, each fit to the failures of all rounds so far."""
         guard, fitted = _broad(found), found
         mixture = Mixture.blend([(0.3, found), (0.7, guard)])
@@ -69,6 +75,8 @@ class Search:
             # Short of the event, the best points lead the way, as in the cross-entropy method.
             level = np.sort(scores)[-size // 8]
             reached = np.count_nonzero(scores > 0) >= size / 20
+            if seen and not reached and len(used) == 2:
+                return None
             chosen = scores > (0 if reached else level)
             if np.count_nonzero(chosen) < 2:
                 break
@@ -87,7 +95,8 @@ class Search:
             enough = min(size / 3, 30 + self._dimension)
             if len(used) > 1 and effective_size(tempered(log_weights, 0)) > enough:
                 break
-        return mixture
+        self.crowded |= len(fitted.shares) >= MOST_COMPONENTS - 2
+        return mixture if (scores if used else self._runs()[1]).max() > 0 else None
 
     def _explored(self, last: Level, wide: Mixture) -> Mixture | None:
         """A first mixture, from the last level and from a wide draw."""
@@ -97,6 +106,8 @@ class Search:
                 np.quantile(last.scores, 0.9, method="lower"),
                 last.scores[last.beyond].min(initial=np.inf),
             )
+            if last.share and best.mean() > 0.5:  # a plateau, which says nothing of direction
+                best = last.beyond
             points = last.points[best]
             worth = 1.0 if len(last.scores) == 1 else min(0.5, len(last.group) / len(points))
             parts.append(
@@ -105,9 +116,13 @@ class Search:
         scouts = quasi_draws(wide, self._unit, self._rng)
         failures = scouts[self._score(scouts) > 0]
         known = parts[0][1].means if parts and last.share else scouts[:0]
+        # Models are often symmetric, and a jump gives no other hint of the opposite region.
+        mirrored = -np.vstack([1.1 * known, failures[:6]])
+        failures = np.vstack([failures, mirrored[self._score(mirrored) > 0]])
         centres = other_regions(
             failures, known, self._score, min(self._evaluator.budget // 10, 3 * self._unit)
         )
+        self.crowded = len(centres) == MOST_REGIONS
         if len(centres):
             parts.append((min(1.5, 0.5 * len(centres)), Mixture.at(centres)))
         return Mixture.blend(parts) if parts else None

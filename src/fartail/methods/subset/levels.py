@@ -128,6 +128,7 @@ class Descent:
         budget: int = self._left
         pilot = max(1, budget // _MOST_LEVELS_AHEAD // GROUPS) * GROUPS
         points, outputs = draw(self._size or pilot)
+        self._event = self._event.seen_from(outputs)
         while True:
             scores = self._event.score(outputs)
             wanted = len(points)
@@ -136,7 +137,7 @@ class Descent:
                 if planned > 1.1 * wanted:
                     wanted = min(planned, 3 * len(points))
             # On a plateau, more draws are the only way to find a way off it.
-            if scores.min() == scores.max() <= 0:
+            if _lacks_a_way_off(scores, spare=self._size is None):
                 wanted = 2 * len(points)
             more = min(wanted - len(points), self._left)
             if more <= 0:
@@ -221,6 +222,16 @@ class Descent:
         )
         levels = (special.log_ndtr(-min(index, 40.0)) - np.log(probability)) / np.log(self._p0)
         return float(np.clip(1.05 * levels + 0.15, 2.2, _MOST_LEVELS_AHEAD))
+
+
+def _lacks_a_way_off(scores: Floats, *, spare: bool) -> bool:
+    """Whether a plateau holds nearly all the scores. With runs to `spare`, a few points off it
+    are not enough; nor are any number that fail already, since no level could follow those."""
+    level = np.sort(scores[:99])[min(len(scores), 99) // 2]
+    if level > 0 or np.count_nonzero(scores == level) < 0.9 * len(scores):
+        return False
+    off = scores[scores > level]
+    return not len(off) or (spare and (len(off) < 10 or bool(off.min() > 0)))
 
 
 def _threshold(scores: Floats, p0: float) -> float | None:

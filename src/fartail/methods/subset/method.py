@@ -116,7 +116,7 @@ def _missed_region(
 
 def conclude(descent: Descent, question: Question, event: Event, space: Space) -> Outcome:
     levels, last = descent.levels, descent.levels[-1]
-    law = _law(levels, event)
+    law = _law(levels, event, independent=space.standard)
     step, chain = np.divmod(np.flatnonzero(last.beyond), len(last.group))
     some = slice(None, None, 1 + len(step) // most_kept(space.width))
     step, chain = step[some], chain[some]
@@ -141,13 +141,14 @@ def conclude(descent: Descent, question: Question, event: Event, space: Space) -
     )
 
 
-def _law(levels: list[Level], event: Event) -> Law:
+def _law(levels: list[Level], event: Event, *, independent: bool) -> Law:
     """The first level's samples are independent, so their families are too. Leaving out whole
     families puts the correlation within and between levels into the interval."""
     draws = levels[0].outputs.size
     cells = weigh(weighted(levels), min(GROUPS, draws), event.cuts)
     mass = leave_one_out(cells.counts[0])
-    return cells.law(mass / mass.sum(axis=1, keepdims=True))
+    exact = independent and len(levels) == 1
+    return cells.law(mass / mass.sum(axis=1, keepdims=True), draws * exact)
 
 
 def _warnings(descent: Descent) -> list[str]:
@@ -156,15 +157,16 @@ def _warnings(descent: Descent) -> list[str]:
         if not descent.stalled:
             return []
         return [
-            f"The levels stalled on a plateau, where the output is {last.outputs[0, 0]:.6g}. "
-            "Return a quantity that keeps changing on the way to failure."
+            f"The levels stalled where the output is {last.outputs[0, 0]:.6g}: a plateau, or a "
+            "peak short of the threshold. If failure is possible, return a quantity that "
+            "keeps changing on the way to it, or raise the budget."
         ]
     warnings = []
     seeds = min(np.count_nonzero(level.beyond) for level in levels)
     if seeds < _LEAST_SEEDS:
         warnings.append(
-            f"A level had only {seeds} samples beyond its threshold. With so small a sample the "
-            "estimate is erratic and its interval rough. Raise the budget or samples_per_level."
+            f"A level had only {seeds} of its samples beyond its threshold. With so small a sample "
+            "the estimate is erratic and its interval rough. Raise the budget or samples_per_level."
         )
     families = np.bincount(last.group, last.beyond.sum(axis=0))
     if families.sum() ** 2 < _LEAST_FAMILIES * (families @ families):

@@ -1,0 +1,62 @@
+"""What running a solver through fartail costs, beyond the solver's own time."""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+import fartail as ft
+from benchmarks.campaign import table
+from benchmarks.speed import peak_megabytes, seconds
+
+INPUTS = ft.Inputs.standard_normal(5)
+
+
+def _sample(model: object, budget: int, **settings: object) -> float:
+    method = ft.MonteCarlo()
+    return seconds(
+        lambda: ft.distribution(model, INPUTS, budget=budget, method=method, seed=0, **settings)
+    )
+
+
+def overhead() -> str:
+    runs = 1000
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "deck").write_text("".join(f"{{{{ {x} }}}}\n" for x in INPUTS.names))
+        solver = ft.Command("cat deck", templates=["deck"], folder=folder, timeout=60)
+        _sample(solver, 10)
+
+        def bare() -> None:
+            for _ in range(runs):
+                subprocess.run(["cat", "deck"], cwd=folder, capture_output=True, check=True)
+
+        alone, ours = seconds(bare), _sample(solver, runs, store=folder / "a.db")
+        sleeper = ft.Command("sh -c 'sleep 1; cat deck'", templates=["deck"], folder=folder)
+        efficiency = 20 / _sample(sleeper, 20 * 16, store=folder / "b.db", workers=16)
+    return table(
+        ("The solver alone", "fartail's own time a run", "Efficiency of 16 workers"),
+        [
+            (
+                f"{1e3 * alone / runs:.1f} ms",
+                f"{1e3 * (ours - alone) / runs:.1f} ms",
+                f"{efficiency:.1%}",
+            )
+        ],
+    )
+
+
+def store() -> str:
+    rows = []
+    for runs in (10**4, 10**5, 10**6):
+        with tempfile.TemporaryDirectory() as name:
+            path = Path(name) / "runs.db"
+            model = ft.Expression("x1 + x2 * x3")
+            first, again = (_sample(model, runs, store=path) for _ in range(2))
+            peak = peak_megabytes(
+                "import fartail as ft\n"
+                "ft.distribution(ft.Expression('x1 + x2 * x3'), ft.Inputs.standard_normal(5), "
+                f"budget={runs}, method=ft.MonteCarlo(), seed=0, store={str(path)!r})"
+            )
+            size = f"{path.stat().st_size / 1e6:.0f}"
+            rows.append((f"{runs:,}", f"{runs / first:,.0f}", f"{again:.2f} s", peak, size))
+    return table(("Runs", "Stored a second", "Resuming", "Peak MB resuming", "File, MB"), rows)
