@@ -47,9 +47,9 @@ def _theirs(name: str, method: str, seed: int) -> dict[str, float]:
 def reference() -> str:
     methods = {
         "Default": (_ours, None, 50),
-        "OpenTURNS NAIS": (_theirs, "nais", 20),
-        "Subset()": (_ours, ft.Subset(), 200),
-        "OpenTURNS subset": (_theirs, "subset", 200),
+        "OpenTURNS NAIS": (_theirs, "nais", 10),
+        "Subset()": (_ours, ft.Subset(), 100),
+        "OpenTURNS subset": (_theirs, "subset", 100),
     }
     columns = []
     for run, method, seeds in methods.values():
@@ -78,7 +78,7 @@ def subset_bias() -> str:
     rows = []
     for dimension in (2, 30):
         for probability in (1e-3, 1e-6, 1e-9):
-            trials = over_seeds(partial(_deep, dimension, probability), 400)
+            trials = over_seeds(partial(_deep, dimension, probability), 300)
             mean = f"{trials['value'].mean():.3f} ± {stats.sem(trials['value']):.3f}"
             rows.append((dimension, f"{probability:g}", mean, f"{held(trials).mean():.1%}"))
     return table(("d", "Probability", "Estimate / truth, with standard error", "Coverage"), rows)
