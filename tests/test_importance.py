@@ -63,6 +63,17 @@ def test_draws_have_the_mixtures_own_density():
         assert_unbiased(means, 1)
 
 
+def test_broadening_keeps_the_density_of_parts_with_fewer_axes():
+    rng = np.random.default_rng(0)
+    thin = Mixture.at(np.zeros((1, 2))).widened(0.1)
+    fitted = fit_mixture(rng.standard_normal((300, 2)) * [1, 0.2], np.ones(300), np.zeros(300, int))
+    mixture, target = Mixture.blend([(1, thin), (1, fitted)]).broadened(), thin.widened(3)
+    batches = (mixture.draw(500, rng) for _ in range(40))
+    assert_unbiased(
+        [np.exp(target.log_density(x) - mixture.log_density(x)).mean() for x in batches], 1
+    )
+
+
 def test_both_sides_of_a_jump_are_found():
     inputs = ft.Inputs.standard_normal(5)
     estimates = [run(lambda x: abs(x[:, 0]) < 3.5, inputs, seed).estimate for seed in range(15)]

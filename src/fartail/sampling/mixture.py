@@ -65,6 +65,13 @@ class Mixture:
     def widened(self, factor: float) -> "Mixture":
         return replace(self, scales=factor * self.scales, rest=factor * self.rest)
 
+    def broadened(self) -> "Mixture":
+        """No narrower than the standard normal, which keeps importance weights' variance finite.
+        Over many dimensions at once, though, so large a change would miss the region altogether."""
+        rest = np.clip(1.0, self.rest, (1 + 6 / self.means.shape[1]) * self.rest)
+        scales = np.where(self.axes.any(axis=2), np.maximum(self.scales, 1.0), rest[:, None])
+        return replace(self, scales=scales, rest=rest)
+
     def with_tails(self) -> "Mixture":
         """Widened a little, with much wider copies for what the sample did not show."""
         unit = 1 / np.sqrt(self.means.shape[1])

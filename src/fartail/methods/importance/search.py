@@ -1,7 +1,5 @@
 """Finds the failure regions, and a mixture that covers them."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.random import Generator
 from scipy import special
@@ -63,7 +61,7 @@ class Search:
 
     def _improved(self, found: Mixture, wide: Mixture, *, seen: bool) -> Mixture | None:
         """Rounds of drawing and refitting, each fit to the failures of all rounds so far."""
-        guard, fitted = _broad(found), found
+        guard, fitted = found.broadened(), found
         mixture = Mixture.blend([(0.3, found), (0.7, guard)])
         size, reserve = 3 * self._unit // 2, 0.3 * self._evaluator.budget
         used: list[tuple[float, Mixture]] = []
@@ -85,12 +83,12 @@ class Search:
             weights = tempered(log_weights, max(2, min(len(elite) / 3, 20 + self._dimension / 3)))
             fitted = fit_failures(elite, weights, 1.0, self._runs(), self._rng, fitted)
             if not reached:
-                mixture = _broad(fitted)
+                mixture = fitted.broadened()
                 continue
             # The last two parts defend against a region that the fit has dropped or never seen.
             close = fitted.widened(1 + 0.3 / self._dimension)
             mixture = Mixture.blend(
-                [(0.6, close), (0.3, _broad(fitted)), (0.05, guard), (0.05, wide)]
+                [(0.6, close), (0.3, fitted.broadened()), (0.05, guard), (0.05, wide)]
             )
             enough = min(size / 3, 30 + self._dimension)
             if len(used) > 1 and effective_size(tempered(log_weights, 0)) > enough:
@@ -138,14 +136,3 @@ class Search:
 
     def _runs(self) -> tuple[Floats, Floats]:
         return np.concatenate(self._points), np.concatenate(self._scores)
-
-
-def _broad(mixture: Mixture) -> Mixture:
-    """No narrower than the inputs, which keeps the weights' variance finite. Over many dimensions
-    at once, though, so large a change of scale would miss the region altogether."""
-    step = 1 + 6 / mixture.means.shape[1]
-    return replace(
-        mixture,
-        scales=np.maximum(mixture.scales, 1.0),
-        rest=np.clip(1.0, mixture.rest, step * mixture.rest),
-    )
