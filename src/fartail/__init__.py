@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from fartail.inputs.families import Weibull as Weibull
     from fartail.inputs.fields import RandomField as RandomField
     from fartail.inputs.joint import Inputs as Inputs
+    from fartail.methods.active.method import ActiveLearning as ActiveLearning
     from fartail.methods.importance.method import ImportanceSampling as ImportanceSampling
     from fartail.methods.monte_carlo import MonteCarlo as MonteCarlo
     from fartail.methods.multicanonical.method import Multicanonical as Multicanonical
@@ -46,6 +47,7 @@ _MODULES = {
     "inputs.families": "Beta Exponential Gamma Gumbel LogNormal Normal Truncated Uniform Weibull",
     "inputs.fields": "RandomField",
     "inputs.joint": "Inputs",
+    "methods.active.method": "ActiveLearning",
     "methods.monte_carlo": "MonteCarlo",
     "methods.multicanonical.method": "Multicanonical",
     "methods.multicanonical.refinement": "LocalGP",

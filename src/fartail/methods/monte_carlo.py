@@ -27,7 +27,7 @@ class MonteCarlo(Method):
             )
 
     def _run(self, question: Question, evaluator: Evaluator, rng: Generator) -> Outcome:
-        draws, space = evaluator.budget, evaluator.space
+        draws, space = evaluator.remaining, evaluator.space
         batch = most_kept(max(space.dimension, space.width)) // GROUPS * GROUPS
         outputs = np.empty(draws)
         kept: list[tuple[Floats, Floats]] = []

@@ -37,7 +37,7 @@ class Event:
         return np.sort([limit for limit in (self.below, self.above) if limit is not None])
 
     @property
-    def _is_band(self) -> bool:
+    def is_band(self) -> bool:
         return self.below is not None and self.above is not None and self.above < self.below
 
     def score(self, outputs: Floats) -> Floats:
@@ -46,7 +46,7 @@ class Event:
         if self.below is not None:
             sides.append(np.nextafter(self.below, np.inf) - outputs)
         score = (
-            sides[0] if len(sides) == 1 else (np.minimum if self._is_band else np.maximum)(*sides)
+            sides[0] if len(sides) == 1 else (np.minimum if self.is_band else np.maximum)(*sides)
         )
         if self.unit is not None:
             below, above = (y and np.arcsinh(y / self.unit) for y in (self.below, self.above))
@@ -66,12 +66,12 @@ class Event:
 
     def estimate(self, law: Law) -> Estimate:
         ends = self.cuts if len(self.cuts) == 2 else np.append(-np.inf, self.cuts)
-        complement = self.above is not None and not self._is_band
+        complement = self.above is not None and not self.is_band
         limits = law.event(ends[:1], ends[1:], complement=complement)
         return Estimate(*(float(limit[0]) for limit in limits))
 
     def __str__(self) -> str:
-        if self._is_band:
+        if self.is_band:
             return f"{self.above:.9g} < y <= {self.below:.9g}"
         sides = (("<=", self.below), (">", self.above))
         return " or ".join(f"y {sign} {limit:.9g}" for sign, limit in sides if limit is not None)

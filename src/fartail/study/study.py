@@ -14,6 +14,7 @@ from fartail.files import read_text
 from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
 from fartail.inputs.space import as_space
+from fartail.methods.active.method import ActiveLearning
 from fartail.methods.choice import settle_method
 from fartail.methods.importance.method import ImportanceSampling
 from fartail.methods.method import Method, Question
@@ -36,6 +37,7 @@ from fartail.validation import one_of, whole
 
 MOST_BYTES = 1_000_000
 _METHODS: dict[str, Any] = {
+    "active_learning": ActiveLearning,
     "monte_carlo": MonteCarlo,
     "multicanonical": Multicanonical,
     "subset": Subset,

@@ -1,0 +1,54 @@
+"""Scores each true run against the prediction that was made before it."""
+
+from typing import Any
+
+import numpy as np
+
+from fartail.arrays import Floats
+from fartail.methods.active.standin import StandIn
+
+_MOST_SHOWN = 400
+
+
+class Audit:
+    """A score is a run's error over the deviation that was predicted for it."""
+
+    def __init__(self) -> None:
+        self._rows = np.empty((0, 4))
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def record(self, standin: StandIn, points: Floats, outputs: Floats, aimed: int) -> None:
+        """The first `aimed` runs were placed where the answer is decided; the rest explore."""
+        surrogate = standin.surrogate
+        mean, deviation = surrogate.predict(points)
+        scores = (surrogate.latent(outputs) - mean) / np.hypot(deviation, surrogate.noise)
+        rows = [
+            standin.outputs(mean),
+            outputs,
+            scores.clip(-1e3, 1e3),
+            np.arange(len(mean)) < aimed,
+        ]
+        self._rows = np.vstack([self._rows, np.column_stack(rows)[np.isfinite(outputs)]])
+
+    def recent(self, *, aimed: bool) -> Floats:
+        rows = self._rows[-max(16, len(self._rows) // 3) :]
+        return rows[rows[:, 3] == aimed, 2]
+
+    @property
+    def caution(self) -> float:
+        """How many times too small the surrogate's deviations have lately been; at least 1.
+
+        Scores are capped, since the surrogate has learned from a surprise by now.
+        """
+        scores = np.abs(self.recent(aimed=True))
+        if len(scores) < 4:
+            return 2.0
+        cap = 3 * max(1.5, float(np.median(scores)))
+        return max(1.0, float(np.sqrt(np.mean(np.minimum(scores, cap) ** 2))))
+
+    def diagnostics(self) -> dict[str, Any]:
+        rows = self._rows[:: 1 + len(self._rows) // _MOST_SHOWN]
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        return {"predicted": rows[:, 0].tolist(), "true": rows[:, 1].tolist()}

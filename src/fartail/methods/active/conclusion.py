@@ -1,0 +1,209 @@
+"""From the last surrogate to the answer, with its errors and its warnings."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from fartail.arrays import Floats
+from fartail.methods.active import correction
+from fartail.methods.active.aims import Aims, rungs
+from fartail.methods.active.cloud import Cloud
+from fartail.methods.active.errors import Errors, odds_change, surrogate_errors
+from fartail.methods.active.learner import Learner, one_thread
+from fartail.methods.active.tabulation import Sample, with_errors
+from fartail.methods.method import Outcome, most_kept
+from fartail.results.histogram import histogram_of
+from fartail.results.intervals import blurred
+from fartail.results.law import Law
+
+# Sampling stops at this relative half-width, or up to 2% if the whole is five times wider.
+_NEGLIGIBLE = 0.006
+_MOST_SAMPLES = 2**20
+_MOST_FRESH = 50_000
+_FAILED_AUDIT = 3.0
+
+
+def half_width(law: Law, learner: Learner, edges: Floats, typical: bool = False) -> float:
+    """Relative: the probability's, or else the widest or the typical bin's."""
+    if (event := learner.question.event) is not None:
+        estimate = event.estimate(law)
+        return (estimate.high - estimate.low) / (2 * estimate.value) if estimate.value else np.inf
+    bins = histogram_of(law, edges)
+    seen = bins.probability > 0
+    widths = (bins.high - bins.low)[seen] / (2 * bins.probability[seen])
+    return float(widths.mean() if typical else widths.max()) if seen.any() else np.inf
+
+
+class Conclusion:
+    """With `fresh` runs, the answer is also corrected by those."""
+
+    def __init__(self, learner: Learner, fresh: int = 0) -> None:
+        self._learner, self._rng = learner, learner.rng
+        self._target, self._standin = learner.target, learner.target.standin
+        self._surprise, self._fresh = 0.0, min(fresh, _MOST_FRESH)
+        self._true = learner.points, learner.outputs
+        question = learner.question
+        with one_thread():
+            sample = Sample(learner.population, self._target, self._rng)
+            sample.add(1024)
+            self.edges = question.edges_for(sample.law(np.empty(0)))
+            cuts = question.cuts_for(self.edges)
+            self._cloud = learner.population.cloud(
+                self._target, 2 ** (16_000 + 4 * self._fresh).bit_length()
+            )
+            surrogate = self._standin.surrogate
+            self._deviation = learner.audit.caution * surrogate.predict(self._cloud.points)[1]
+            errors = self._errors(cuts if question.event is None else question.event.cuts)
+        if self._fresh:
+            errors = self._corrected(errors)
+        with one_thread():
+            while True:
+                plain = sample.law(cuts)
+                self.law = with_errors(plain, self._places, errors)
+                own, whole = (
+                    half_width(law, learner, self.edges, True) for law in (plain, self.law)
+                )
+                if (
+                    own <= np.clip(whole / 5, _NEGLIGIBLE, 0.02)
+                    or sample.size >= _MOST_SAMPLES
+                    or own == np.inf
+                ):
+                    break
+                sample.add(
+                    min(4 * sample.size, _MOST_SAMPLES) // 32
+                    if own > 2 * _NEGLIGIBLE
+                    else sample.size // 32
+                )
+        self._samples, self._typical = sample.size, whole
+        self.law = replace(self.law, failed=self._failed())
+        if question.event is not None and not question.event.estimate(self.law).value:
+            # The surrogate's word alone is no bound, so the bound is that of as many direct draws.
+            self.law = replace(self.law, draws=learner.evaluator.calls)
+
+    def outcome(self) -> Outcome:
+        learner, cloud = self._learner, self._cloud
+        some = slice(most_kept(learner.evaluator.space.width) // 4)
+        outputs = np.where(cloud.crashed[some], np.nan, self._standin.outputs(cloud.mean[some]))
+        points, true = self._true
+        diagnostics = {
+            "surrogate": str(self._standin.surrogate),
+            "surrogate_samples": self._samples,
+            "error_over_expected": learner.audit.caution,
+            "correcting_runs": len(true) - len(learner.outputs),
+            "audit": learner.audit.diagnostics(),
+        }
+        return Outcome(
+            self.law,
+            self.edges,
+            np.vstack([cloud.points[some], points]),
+            np.append(outputs, true),
+            np.pad(cloud.weights[some], (0, len(true))),
+            np.arange(len(outputs) + len(true)) < len(outputs),
+            self._warnings(),
+            diagnostics,
+        )
+
+    def _errors(self, cuts: Floats) -> Errors:
+        """At the cuts that were asked about, and at rungs among them for any later question."""
+        cloud, standin, target = self._cloud, self._standin, self._target
+        levels = standin.latent(cuts)
+        cuts, levels = (v[cloud.tail(levels) > 0] for v in (cuts, levels))
+        smallest = 1e-3 if target.event is not None else min(target.depths(cloud))
+        ladder = rungs(cloud, (smallest, smallest), 1.5)
+        others = Aims.at(ladder, cloud, standin.noise)
+        self._asked = target.aims(cloud, self._deviation)
+        if target.event is None and len(levels) > 1:
+            self._asked = Aims.at(np.unique(levels), cloud, standin.noise)
+        wider = 1.3 * self._deviation
+        doubts = [
+            cloud.live * aims.saturated(cloud, wider, 0).doubt(cloud.mean, wider)
+            for aims in (self._asked, others)
+        ]
+        doubt = sum(
+            share * d / (d.sum() or 1.0) for share, d in zip((0.75, 0.25), doubts, strict=True)
+        )
+        # A rung close to a cut would only add noise between the two.
+        odds = [
+            np.log(np.divide(*(np.maximum(s, 1e-300) for s in cloud.beyond(v))))
+            for v in (ladder, levels)
+        ]
+        ladder = ladder[np.abs(odds[0][:, None] - odds[1]).min(axis=1, initial=9) > 1]
+        self._levels, first = np.unique(np.append(levels, ladder), return_index=True)
+        self._places = np.append(cuts, standin.outputs(ladder))[first]
+        aims = Aims.at(self._levels, cloud, standin.noise)
+        count = 900 if target.event is not None else 1800
+        errors = surrogate_errors(
+            standin, cloud, self._deviation, aims, np.asarray(doubt), count, self._rng
+        )
+        # However well n runs are fitted, they can miss a feature that holds about 1/n of a tail.
+        unseen = 0.5 / len(self._learner.points)
+        return replace(
+            errors, size=np.sqrt(errors.size**2 + self._disagreement(aims) ** 2 + unseen**2)
+        )
+
+    def _disagreement(self, aims: Aims) -> Floats:
+        """How far the answers of the surrogate's close rivals, and of the last one, are from its
+        own. Steps are smoothed, so that a single heavy point does not count as a difference."""
+        cloud, own = self._cloud, self._standin.surrogate
+        under, over = cloud.beyond(aims.levels)
+        sign = np.where(under < over, 1, -1)
+
+        def masses(latent: Floats) -> Floats:
+            gaps = sign * (aims.levels - latent[:, None]) / (aims.width + 1e-12)
+            return np.asarray(sign * (cloud.live @ special.ndtr(gaps)))
+
+        changes, base = [np.zeros(len(sign))], masses(cloud.mean)
+        for rival in (*self._learner.selector.rivals(), *self._learner.recent[:-1]):
+            latent = own.latent(rival.outputs(rival.mean(cloud.points)))
+            changes.append(odds_change(cloud, aims.levels, masses(latent) - base))
+        return np.asarray(0.6 * np.abs(changes).max(axis=0))
+
+    def _corrected(self, errors: Errors) -> Errors:
+        learner, cloud, standin = self._learner, self._cloud, self._standin
+        spread = np.hypot(self._deviation, standin.surrogate.noise)
+        fresh = correction.draw_fresh(cloud, 1.5 * spread, self._asked, self._fresh, self._rng)
+        points = cloud.points[fresh.picks]
+        outputs = learner.evaluator(points)
+        self._true = np.vstack([learner.points, points]), np.append(learner.outputs, outputs)
+        if not len(self._levels):
+            return errors
+        with one_thread():
+            # Runs are placed by their outputs, which need not lie where the warp is finite.
+            sides = np.append(self._levels, np.inf)[self._places.searchsorted(outputs)]
+            latent = np.where(np.isnan(outputs), np.nan, np.nextafter(sides, -np.inf))
+            errors, self._surprise = correction.corrected(
+                errors, cloud, spread, self._levels, fresh, latent, self._rng
+            )
+            learner.audit.record(standin, points[:2000], outputs[:2000], 0)
+        return errors
+
+    def _failed(self) -> Floats:
+        """The probability of a failed run, with the doubt about where runs fail."""
+        crash_map, cloud = self._standin.crash_map, self._cloud
+        if crash_map is None or not self.law.failed[0] or not cloud.crashed.any():
+            return self.law.failed
+        plausible = cloud.weights @ crash_map.draws(cloud.points, 100, self._rng)
+        ratios = np.clip(plausible / (cloud.weights @ cloud.crashed), 0.05, 20)
+        return blurred(self.law.failed, np.sqrt(np.mean(np.log(ratios) ** 2)))
+
+    def _warnings(self) -> list[str]:
+        learner, warnings = self._learner, []
+        caution = learner.audit.caution
+        if self._surprise > 4 or (caution > _FAILED_AUDIT and self._typical > 0.05):
+            remedy = (
+                "Fresh runs have corrected the answer"
+                if self._fresh
+                else "The interval was widened"
+            )
+            warnings.append(
+                "The audit failed: true runs missed their predictions by more than the surrogate "
+                f"expected, so the model has features that it cannot follow. {remedy}, but a "
+                "failure region may be missing. Raise the budget."
+            )
+        elif 0.5 < self._typical < np.inf:
+            warnings.append(
+                "The surrogate has not converged, so the answer is rough and a failure region may "
+                "be missing. Raise the budget; a store keeps the runs made so far."
+            )
+        return warnings

@@ -1,0 +1,1 @@
+"""A global Gaussian process whose form is chosen from the data."""
