@@ -43,12 +43,12 @@ def _event(function: Any, law: Any) -> Any:
 def solve(method: str, event: Any, seed: int, size: int = 1000) -> dict[str, float]:
     """The value is NaN if OpenTURNS gives no answer."""
     ot.RandomGenerator.SetSeed(seed)
-    algorithm = ot.SubsetSampling(event) if method == "subset" else ot.NAIS(event)
     block = size if method == "subset" else 1
-    algorithm.setMaximumOuterSampling(size // block)
-    algorithm.setBlockSize(block)
-    algorithm.setMaximumTimeDuration(30)
     try:
+        algorithm = ot.SubsetSampling(event) if method == "subset" else ot.NAIS(event)
+        algorithm.setMaximumOuterSampling(size // block)
+        algorithm.setBlockSize(block)
+        algorithm.setMaximumTimeDuration(30)
         algorithm.run()
     except (RuntimeError, TypeError, ValueError):
         return {"value": np.nan, "low": np.nan, "high": np.nan, "runs": 0}

@@ -13,7 +13,7 @@ from fartail.problems.reliability import NAMES
 from tests import random_problems
 from tests.checks import linear
 
-# NAIS does not finish these two.
+# NAIS does not finish these two, and it refuses others for their bounded inputs.
 BEYOND_NAIS = ("RP54", "RP63")
 
 
@@ -55,6 +55,7 @@ def reference() -> str:
     for run, method, seeds in methods.values():
         names = [name for name in NAMES if method != "nais" or name not in BEYOND_NAIS]
         trials = {name: over_seeds(partial(run, name, method), seeds) for name in names}
+        trials = {name: t for name, t in trials.items() if not np.isnan(t["value"]).all()}
         efficiency = {n: error(t) * np.sqrt(t["runs"].mean()) for n, t in trials.items()}
         cells = {n: f"{efficiency[n]:.2f}, {held(t).mean():.0%}" for n, t in trials.items()}
         pooled = [
