@@ -2,6 +2,8 @@
 
 from fartail.errors import InputError
 from fartail.inputs.space import Space
+from fartail.methods.active import method as active
+from fartail.methods.active.method import ActiveLearning
 from fartail.methods.importance import method as importance
 from fartail.methods.importance.method import ImportanceSampling
 from fartail.methods.method import Method, Question
@@ -38,8 +40,23 @@ def _choose(question: Question, space: Space, budget: int) -> tuple[Method, str]
     dimension = space.dimension
     size = f"{dimension} dimension{'s' * (dimension > 1)}"
     surrogate_fits = dimension <= MOST_DIMENSION and budget >= least_budget(dimension)
+    learnable = (
+        space.standard
+        and dimension <= active.MOST_DIMENSION
+        and budget >= active.least_budget(dimension)
+    )
+    enough = _PLAIN_FROM
     if question.event is not None:
-        if space.standard and budget >= max(_SAMPLING_FROM, importance.least_budget(dimension)):
+        enough = max(_SAMPLING_FROM, importance.least_budget(dimension))
+    if (
+        learnable
+        and budget < enough
+        and (question.cuts is not None or budget * question.tail < 1000)
+    ):
+        reason = f"The budget is too small to sample the model, but can learn it in {size}."
+        return ActiveLearning(), reason
+    if question.event is not None:
+        if space.standard and budget >= enough:
             reason = "The budget is enough to find the failure regions and sample them."
             return ImportanceSampling(), reason
         if budget >= (_SAMPLING_FROM if surrogate_fits else subset.LEAST_BUDGET):

@@ -73,9 +73,8 @@ class Law:
         trials = self._trials(rare)
         for index in np.flatnonzero(~(trials * value >= 0.5)):
             ends = [start[index], end[index]]
-            trials[index] = min(
-                self._trials_near(y) for y in [y for y in ends if np.isfinite(y)] or ends
-            )
+            near = min(self._trials_near(y) for y in [y for y in ends if np.isfinite(y)] or ends)
+            trials[index] = np.fmin(trials[index], near)
         low, high = binomial_limits(value, trials)
         if self._shifted:
             moved = [np.where(flip, *split(law)[::-1])[0] for law in self._shifted]

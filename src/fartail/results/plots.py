@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from fartail.errors import InputError
 from fartail.files import write_whole
+from fartail.results.panels import BLUE, ORANGE, PANELS, tidy
 from fartail.results.result import Result
 from fartail.results.summary import headline
 
-_BLUE, _ORANGE = "#1f5fa8", "#c4610c"
 _LAYOUT = {"figsize": (10, 4), "layout": "constrained"}
 
 
@@ -38,7 +38,11 @@ def render(figure: Figure, kind: str) -> bytes:
 
 def draw(result: Result, figure: Figure | None = None) -> Figure:
     figure = figure or Figure(**_LAYOUT)  # type: ignore[arg-type]
-    left, right = figure.subplots(1, 2)
+    panel = next((key for key in PANELS if result._record["diagnostics"].get(key)), None)
+    left, right, *third = figure.subplots(1, 2 + (panel is not None))
+    if panel is not None:
+        figure.set_size_inches(13, 4.2)
+        PANELS[panel](third[0], result._record["diagnostics"][panel], result)
     _density(left, result)
     _exceedance(right, result)
     for axes in (left, right):
@@ -57,13 +61,13 @@ def _density(axes: Axes, result: Result) -> None:
     density, high = np.where(seen, bins.density, np.nan), bins.high / width
     floor = np.min(np.where(seen, bins.density, high)) / 5
     low = np.maximum(bins.low / width, floor)
-    axes.stairs(density, bins.edges, baseline=None, color=_BLUE, label="estimate")
+    axes.stairs(density, bins.edges, baseline=None, color=BLUE, label="estimate")
     axes.stairs(
-        high, bins.edges, baseline=low, fill=True, color=_BLUE, alpha=0.22, label="95% interval"
+        high, bins.edges, baseline=low, fill=True, color=BLUE, alpha=0.22, label="95% interval"
     )
     if not seen.all():
         centres = bins.edges[:-1] + width / 2
-        axes.plot(centres[~seen], high[~seen], "v", color=_BLUE, ms=3, label="upper bound only")
+        axes.plot(centres[~seen], high[~seen], "v", color=BLUE, ms=3, label="upper bound only")
     axes.set(yscale="log", ylabel="probability density", ylim=(floor, 3 * high.max()))
 
 
@@ -75,7 +79,7 @@ def _exceedance(axes: Axes, result: Result) -> None:
     )
     points = points[(edges[0] <= points) & (points <= edges[-1])]
     floor = 0.1
-    for upper, colour, label in ((True, _BLUE, "P(output > y)"), (False, _ORANGE, "P(output ≤ y)")):
+    for upper, colour, label in ((True, BLUE, "P(output > y)"), (False, ORANGE, "P(output ≤ y)")):
         value, low, high = law.tail(points, upper=upper)
         axes.plot(points, np.where(value > 0, value, np.nan), color=colour, label=label)
         axes.fill_between(points, np.maximum(low, 1e-300), high, color=colour, alpha=0.22, lw=0)
@@ -97,6 +101,4 @@ def _frame(axes: Axes, result: Result) -> None:
         axes.locator_params(axis="x", nbins=6)
     axes.set(xlabel="output y")
     axes.margins(x=0.01)
-    axes.grid(alpha=0.25)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, fontsize="small")
+    tidy(axes)

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import ThreadpoolController
 
 from fartail.arrays import Floats, Mask
-from fartail.surrogates.crashes import CrashMap
+from fartail.surrogates.classifier import Classifier
 from fartail.surrogates.metric import Likelihood, axis_scales, principal_axes
 from fartail.surrogates.patches import Kernel, Patches, neighbour_count, trend_terms
 from fartail.surrogates.threads import Threads
@@ -31,7 +31,7 @@ class LocalSurrogate:
         threads: Threads,
         rng: Generator,
     ) -> None:
-        self._crash_map: CrashMap | None = None
+        self._crash_map: Classifier | None = None
         self._any_crash, self._mapped_at = False, 0
         self._seen: set[bytes] = set()
         self._points: list[Floats] = []
@@ -71,10 +71,10 @@ class LocalSurrogate:
             return np.zeros(len(points), dtype=bool), np.zeros(len(points))
         return crash_map.predict(points)
 
-    def crash_map(self) -> CrashMap | None:
+    def crash_map(self) -> Classifier | None:
         if self._any_crash and len(self._seen) > 1.02 * self._mapped_at:
             points, outputs = self.data()
-            self._crash_map, self._mapped_at = CrashMap(points, np.isnan(outputs)), len(points)
+            self._crash_map, self._mapped_at = Classifier(points, np.isnan(outputs)), len(points)
         return self._crash_map
 
     def _keep(self, points: Floats, outputs: Floats) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from fartail.arrays import Floats, Ints
-from fartail.surrogates.gp.surrogate import Surrogate
+from fartail.surrogates.surrogate import Surrogate
 
 
 def resample(weights: Floats, count: int, rng: Generator) -> tuple[Ints, Floats]:

@@ -31,6 +31,8 @@ class Aims:
         """Without a `scale`, each level's is the mass of the lighter bin beside it."""
         under, over = cloud.beyond(levels)
         tail = np.minimum(under, over)
+        if not len(levels):
+            return cls(levels, levels, levels)
         gaps = np.where(under[1:] < over[1:], np.diff(under), -np.diff(over))
         scales = np.minimum(np.append(np.inf, gaps), np.append(gaps, np.inf)).clip(tail / 30, tail)
         return cls(
@@ -41,7 +43,8 @@ class Aims:
 
     def doubt(self, mean: Floats, deviation: Floats) -> Floats:
         """The chance of being on the wrong side of a level, over its scale, summed over levels."""
-        return np.asarray(sum(chance / self.scale[k] for k, chance in self._near(mean, deviation)))
+        parts = (chance / self.scale[k] for k, chance in self._near(mean, deviation))
+        return np.asarray(sum(parts, np.zeros(len(mean))))
 
     def saturated(self, cloud: Cloud, deviation: Floats, share: float = 1.0) -> "Aims":
         """So that no level's doubt can total more than 1. With a `share` of 0, each totals 1."""

@@ -21,20 +21,10 @@ class Audit:
 
     def record(self, standin: StandIn, points: Floats, outputs: Floats, aimed: int) -> None:
         """The first `aimed` runs were placed where the answer is decided; the rest explore."""
-        surrogate = standin.surrogate
-        mean, deviation = surrogate.predict(points)
-        scores = (surrogate.latent(outputs) - mean) / np.hypot(deviation, surrogate.noise)
-        rows = [
-            standin.outputs(mean),
-            outputs,
-            scores.clip(-1e3, 1e3),
-            np.arange(len(mean)) < aimed,
-        ]
+        scores = standin.surrogate.scores(points, outputs).clip(-1e3, 1e3)
+        predicted = standin.outputs(standin.surrogate.mean(points))
+        rows = [predicted, outputs, scores, np.arange(len(points)) < aimed]
         self._rows = np.vstack([self._rows, np.column_stack(rows)[np.isfinite(outputs)]])
-
-    def recent(self, *, aimed: bool) -> Floats:
-        rows = self._rows[-max(16, len(self._rows) // 3) :]
-        return rows[rows[:, 3] == aimed, 2]
 
     @property
     def caution(self) -> float:
@@ -42,7 +32,8 @@ class Audit:
 
         Scores are capped, since the surrogate has learned from a surprise by now.
         """
-        scores = np.abs(self.recent(aimed=True))
+        scores = np.abs(self._rows[self._rows[:, 3] > 0, 2])
+        scores = scores[-max(13, len(scores) // 3) :]
         if len(scores) < 4:
             return 2.0
         cap = 3 * max(1.5, float(np.median(scores)))

@@ -8,7 +8,6 @@ from scipy import special
 from fartail.arrays import Floats
 from fartail.methods.active import correction
 from fartail.methods.active.aims import Aims, rungs
-from fartail.methods.active.cloud import Cloud
 from fartail.methods.active.errors import Errors, odds_change, surrogate_errors
 from fartail.methods.active.learner import Learner, one_thread
 from fartail.methods.active.tabulation import Sample, with_errors
@@ -16,6 +15,7 @@ from fartail.methods.method import Outcome, most_kept
 from fartail.results.histogram import histogram_of
 from fartail.results.intervals import blurred
 from fartail.results.law import Law
+from fartail.surrogates.two_valued import TwoValued
 
 # Sampling stops at this relative half-width, or up to 2% if the whole is five times wider.
 _NEGLIGIBLE = 0.006
@@ -76,7 +76,7 @@ class Conclusion:
                     else sample.size // 32
                 )
         self._samples, self._typical = sample.size, whole
-        self.law = replace(self.law, failed=self._failed())
+        self.law = self._with_crashes(self.law)
         if question.event is not None and not question.event.estimate(self.law).value:
             # The surrogate's word alone is no bound, so the bound is that of as many direct draws.
             self.law = replace(self.law, draws=learner.evaluator.calls)
@@ -111,6 +111,9 @@ class Conclusion:
         cuts, levels = (v[cloud.tail(levels) > 0] for v in (cuts, levels))
         smallest = 1e-3 if target.event is not None else min(target.depths(cloud))
         ladder = rungs(cloud, (smallest, smallest), 1.5)
+        if standin.rounding.step:
+            ladder = np.unique(standin.latent(standin.outputs(ladder)))
+            ladder = ladder[cloud.tail(ladder) > 0]
         others = Aims.at(ladder, cloud, standin.noise)
         self._asked = target.aims(cloud, self._deviation)
         if target.event is None and len(levels) > 1:
@@ -155,7 +158,9 @@ class Conclusion:
 
         changes, base = [np.zeros(len(sign))], masses(cloud.mean)
         for rival in (*self._learner.selector.rivals(), *self._learner.recent[:-1]):
-            latent = own.latent(rival.outputs(rival.mean(cloud.points)))
+            latent = rival.mean(cloud.points)
+            if not isinstance(own, TwoValued):
+                latent = own.latent(rival.outputs(latent))
             changes.append(odds_change(cloud, aims.levels, masses(latent) - base))
         return np.asarray(0.6 * np.abs(changes).max(axis=0))
 
@@ -178,14 +183,21 @@ class Conclusion:
             learner.audit.record(standin, points[:2000], outputs[:2000], 0)
         return errors
 
-    def _failed(self) -> Floats:
-        """The probability of a failed run, with the doubt about where runs fail."""
+    def _with_crashes(self, law: Law) -> Law:
+        """Puts the doubt about where runs fail into the probability of a failed run."""
         crash_map, cloud = self._standin.crash_map, self._cloud
-        if crash_map is None or not self.law.failed[0] or not cloud.crashed.any():
-            return self.law.failed
+        if crash_map is None:
+            return law
+        mapped = float(cloud.weights @ cloud.crashed)
         plausible = cloud.weights @ crash_map.draws(cloud.points, 100, self._rng)
-        ratios = np.clip(plausible / (cloud.weights @ cloud.crashed), 0.05, 20)
-        return blurred(self.law.failed, np.sqrt(np.mean(np.log(ratios) ** 2)))
+        error = np.sqrt(np.mean(np.log(np.clip(plausible / (mapped or 1.0), 0.05, 20)) ** 2))
+        if not crash_map.erratic:
+            return replace(law, failed=blurred(law.failed, error))
+        # With no border to go by, the plain share of failed runs is the cautious figure.
+        share = float(np.isnan(self._true[1]).mean())
+        error = np.clip(abs(np.log(share / (law.failed[0] or 1e-3))) / 2, 0.4, 1.5)
+        failed = blurred(np.full(len(law.failed), share), error)
+        return replace(law, failed=failed, mass=law.mass * (1 - share) / (1 - law.failed[0]))
 
     def _warnings(self) -> list[str]:
         learner, warnings = self._learner, []
@@ -205,5 +217,11 @@ class Conclusion:
             warnings.append(
                 "The surrogate has not converged, so the answer is rough and a failure region may "
                 "be missing. Raise the budget; a store keeps the runs made so far."
+            )
+        if (crash_map := self._standin.crash_map) is not None and crash_map.erratic:
+            warnings.append(
+                "The failed runs follow no border that could be learned, so their probability is "
+                'only their rough share of the runs. If they fail by chance, set on_failure to '
+                '"retry".'
             )
         return warnings

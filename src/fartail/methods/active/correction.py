@@ -30,10 +30,7 @@ class Fresh:
 
 
 def draw_fresh(cloud: Cloud, deviation: Floats, aims: Aims, count: int, rng: Generator) -> Fresh:
-    """The best chance for a point goes with the root of its chance of being misplaced."""
-    doubt = aims.doubt(cloud.mean, deviation)
-    nearest = aims.levels.searchsorted(cloud.mean).clip(0, len(aims.levels) - 1)
-    merit = cloud.weights * np.sqrt(doubt / aims.scale[nearest]) + 1e-300
+    merit = _merit(cloud, deviation, aims)
     rates = count * (_TRUSTING * merit / merit.sum() + (1 - _TRUSTING) / len(merit))
     for _ in range(20):
         rates = np.minimum(rates * count / rates.sum(), 1.0)
@@ -42,6 +39,20 @@ def draw_fresh(cloud: Cloud, deviation: Floats, aims: Aims, count: int, rng: Gen
     drawn = np.floor(np.cumsum(rates[order]) + rng.random())
     picks = rng.permutation(order[np.flatnonzero(np.diff(drawn, prepend=0))])[:count]
     return Fresh(picks, rates[picks], rates)
+
+
+def forecast(cloud: Cloud, deviation: Floats, aims: Aims, count: int) -> float:
+    """The relative standard error that `count` fresh runs would leave, for a typical level."""
+    merit = _merit(cloud, deviation, aims).sum()
+    return float(merit / np.sqrt(_TRUSTING * count * len(aims.levels)))
+
+
+def _merit(cloud: Cloud, deviation: Floats, aims: Aims) -> Floats:
+    """The best chance for a point goes with the root of its chance of being misplaced."""
+    middles = (aims.levels[1:] + aims.levels[:-1]) / 2
+    nearest = middles.searchsorted(cloud.mean)
+    wrong = special.ndtr(-np.abs(cloud.mean - aims.levels[nearest]) / deviation)
+    return np.asarray(cloud.weights * np.sqrt(wrong) / aims.scale[nearest] + 1e-300)
 
 
 def corrected(

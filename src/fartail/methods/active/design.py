@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from fartail.arrays import Floats
 from fartail.inputs.space import Space
-from fartail.surrogates.gp.surrogate import Coordinates
+from fartail.surrogates.gp.regression import Coordinates
 
 
 def first_size(dimension: int, budget: int) -> int:

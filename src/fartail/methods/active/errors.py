@@ -84,7 +84,7 @@ def surrogate_errors(
     size = np.quantile(np.abs(changes), 0.95, axis=0) / 1.96
     # Noise fattens a tail by about half this, and neither its size nor its shape is well known.
     blur = (standin.noise / np.maximum(cloud.fold(aims.levels), 1e-12)) ** 2
-    size = np.hypot(size, np.minimum(0.3 * blur, 1.0))
+    size = np.hypot(size, np.minimum(0.15 * blur, 1.0))
     return Errors(np.zeros(len(size)), size, unit_patterns(changes[:GROUPS], rng))
 
 

@@ -20,9 +20,10 @@ from fartail.methods.active.population import Population
 from fartail.methods.active.standin import Rounding, StandIn
 from fartail.methods.method import Question
 from fartail.runs.evaluator import Evaluator
-from fartail.surrogates.crashes import CrashMap
+from fartail.surrogates.classifier import Classifier
 from fartail.surrogates.gp.selection import Selector
-from fartail.surrogates.gp.surrogate import Surrogate
+from fartail.surrogates.surrogate import Surrogate
+from fartail.surrogates.two_valued import TwoValued
 
 # A surrogate is fitted to at most this many runs. Its cost grows as their cube.
 MOST_LEARNED = 800
@@ -59,11 +60,12 @@ class Learner:
         self.recent: list[Surrogate] = []
         self._to_explore = 0.0
 
-    def start(self) -> bool:
+    def start(self, batch: int) -> bool:
         """A wide first design, and wider ones while the output does not vary. False if it never
         does, with a third of the budget left."""
         budget, spread = self.evaluator.budget, 1.8 if self._dimension <= 20 else 1.3
         size = design.first_size(self._dimension, budget)
+        size = min(-(-size // batch) * batch, max(size, budget // 2))
         if (missing := size - len(self.points)) > 1:
             self._run(design.wide_design(self._dimension, missing, spread, self.rng))
         while len(np.unique(good := self.outputs[np.isfinite(self.outputs)])) < 2 or len(good) < 5:
@@ -80,14 +82,17 @@ class Learner:
 
     def refit(self, *, final: bool = False) -> None:
         good = np.isfinite(self.outputs)
-        # A last search comes one batch before the end, so that its choice is put to the test.
-        search = False if final else (self.evaluator.remaining <= len(self.points) / 6 or None)
-        surrogate = self.selector.select(self.points[good], self.outputs[good], search=search)
+        points, outputs = self.points[good], self.outputs[good]
+        surrogate: Surrogate
+        if len(np.unique(outputs)) == 2:
+            surrogate = TwoValued(points, outputs)
+        else:
+            # A last search comes one batch before the end, so that its choice is put to the test.
+            search = False if final else (self.evaluator.remaining <= len(self.points) / 6 or None)
+            surrogate = self.selector.select(points, outputs, search=search)
         self.recent = [*self.recent[-1:], surrogate]
-        crash_map = None if good.all() else CrashMap(self.points, ~good)
-        self.target = Target(
-            self.question, StandIn(surrogate, Rounding.of(self.outputs[good]), crash_map)
-        )
+        crash_map = None if good.all() else Classifier(self.points, ~good)
+        self.target = Target(self.question, StandIn(surrogate, Rounding.of(outputs), crash_map))
         rounds = 3 if final or not self.history else 1
         self.cloud, self.deviation = self.population.follow(self.target, self.audit.caution, rounds)
         self.aims = self.target.aims(self.cloud, self.deviation)
@@ -108,7 +113,7 @@ class Learner:
         crash_doubt = cloud.weights * cloud.crash_doubt * self.target.crash_stakes(cloud)
         border = cloud.points[:0]
         if crash_doubt.any():
-            share = min(0.75, crash_doubt.sum() / (crash_doubt.sum() + doubt.sum()))
+            share = min(0.7, crash_doubt.sum() / (crash_doubt.sum() + doubt.sum()))
             wanted = int((count - exploring) * share + self.rng.random())
             if wanted:
                 border = cloud.points[

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from fartail.errors import InputError
 from fartail.inputs.space import Space
 from fartail.methods.active.conclusion import Conclusion, half_width
+from fartail.methods.active.correction import forecast
 from fartail.methods.active.learner import MOST_LEARNED, Learner, one_thread
 from fartail.methods.method import Method, Outcome, Question, require_variation
 from fartail.methods.monte_carlo import LEAST_BUDGET, MonteCarlo
@@ -63,7 +64,7 @@ class ActiveLearning(Method):
                 f"runs, set the method's batch to {evaluator.workers}."
             )
         learner = Learner(question, evaluator, rng)
-        if not learner.start():
+        if not learner.start(self.batch):
             if question.event is None or evaluator.remaining < LEAST_BUDGET:
                 require_variation(learner.outputs[np.isfinite(learner.outputs)])
             return _without_surrogate(question, evaluator, rng)
@@ -106,13 +107,15 @@ def _should_correct(learner: Learner) -> bool:
     made, left = len(learner.points), learner.evaluator.remaining
     if made >= MOST_LEARNED and left >= _LEAST_FRESH:
         return True
-    if left < _LEAST_FRESH or made < left or len(learner.history) < 4:
+    if left < _LEAST_FRESH or made < 1.5 * left or len(learner.history) < 4:
         return False
     now = min(doubt for _, doubt in learner.history[-2:])
-    then = min(
-        doubt for runs, doubt in learner.history if runs <= max(made / 2, learner.history[0][0])
-    )
-    return now > max(0.15, 0.6 * then) or (learner.audit.caution > 3 and now > 0.05)
+    half = max(made / 2, learner.history[0][0])
+    then = min(doubt for runs, doubt in learner.history if runs <= half)
+    if now < 0.05 or (now < 0.6 * then and learner.audit.caution < 3):
+        return False
+    spread = np.hypot(learner.deviation, learner.target.standin.surrogate.noise)
+    return forecast(learner.cloud, spread, learner.aims, left) < 0.6 * now
 
 
 def _without_surrogate(question: Question, evaluator: Evaluator, rng: Generator) -> Outcome:

@@ -64,7 +64,7 @@ class Population:
         else:
             depth = target.depth(cloud.mean)
             spread = np.hypot(deviation, target.standin.noise)
-            parts += [depth > 0, special.ndtr(depth / spread)]
+            parts += [(depth > 0).astype(float), special.ndtr(depth / spread)]
             smallest = target.probability(cloud) or 1e-5
         if cloud.crashed.any():
             parts.append(cloud.crash_doubt + cloud.crashed)
@@ -95,7 +95,7 @@ class Population:
             np.cumsum(weights[:-1]).searchsorted(spokes * weights.sum()), return_counts=True
         )
         count = int(
-            np.clip(effective_size(repeats * 1.0) / (4 * dimension + 20), 1, 8 + 8 * self._whole)
+            np.clip(effective_size(repeats.astype(float)) / (4 * dimension + 20), 1, 8 + 8 * self._whole)
         )
         # At high dimension, levels differ only in radius, so clusters start apart in level too.
         position = np.argsort(np.argsort(level[picks])) / len(picks)
@@ -103,7 +103,7 @@ class Population:
             [points[picks], (2 + 4 * self._whole) * np.sqrt(dimension) * position]
         )
         labels = nearest_of_random(features, count, rng)
-        self._fitted = fit_mixture(points[picks], repeats * 1.0, labels, rounds=3)
+        self._fitted = fit_mixture(points[picks], repeats.astype(float), labels, rounds=3)
         self._mixture = self._defended()
 
     def _defended(self) -> Mixture:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fartail.arrays import Floats, Mask
-from fartail.surrogates.crashes import CrashMap
-from fartail.surrogates.gp.surrogate import Surrogate
+from fartail.surrogates.classifier import Classifier
+from fartail.surrogates.surrogate import Surrogate
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Rounding:
 class StandIn:
     surrogate: Surrogate
     rounding: Rounding
-    crash_map: CrashMap | None
+    crash_map: Classifier | None
 
     @property
     def noise(self) -> float:

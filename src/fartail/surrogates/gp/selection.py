@@ -12,8 +12,8 @@ from fartail.surrogates.gp.evidence import Evidence
 from fartail.surrogates.gp.form import Fit, Form
 from fartail.surrogates.gp.pieces import Pieces
 from fartail.surrogates.gp.process import Process
+from fartail.surrogates.gp.regression import Coordinates, Regression
 from fartail.surrogates.gp.splitting import Split
-from fartail.surrogates.gp.surrogate import Coordinates, Surrogate
 from fartail.surrogates.gp.warps import KINDS
 
 # The numbers are fitted to at most this many runs, plus two for each dimension.
@@ -41,7 +41,7 @@ class Selector:
         # Other surrogates that the data support nearly as well.
         self._rivals: list[Fit] = []
 
-    def select(self, points: Floats, outputs: Floats, *, search: bool | None = None) -> Surrogate:
+    def select(self, points: Floats, outputs: Floats, *, search: bool | None = None) -> Regression:
         """By default, other forms are tried each time the runs have grown by a quarter."""
         self._all = {False: points}
         if self._physical is not None:
@@ -68,7 +68,7 @@ class Selector:
         self._best = best
         return self._surrogate(self._divided(best, search=search) or self._whole(best))
 
-    def rivals(self) -> list[Surrogate]:
+    def rivals(self) -> list[Regression]:
         fits = [self._refit(fit, 6) for fit in self._rivals if fit.form.warp in self._warps]
         return [self._surrogate(self._whole(fit)) for fit in fits]
 
@@ -79,9 +79,9 @@ class Selector:
         latent = fit.latent(self._all_outputs)
         return Pieces(fit, [Process(fit, self._all[fit.form.physical], latent)])
 
-    def _surrogate(self, pieces: Pieces) -> Surrogate:
+    def _surrogate(self, pieces: Pieces) -> Regression:
         physical = self._physical if pieces.fit.form.physical else None
-        return Surrogate(pieces, physical or np.asarray)
+        return Regression(pieces, physical or np.asarray)
 
     def _refit(self, start: Fit, effort: int, *, survey: bool = False) -> Fit:
         evidence = Evidence(start, self._z(start), self._outputs, self._marks)

@@ -37,7 +37,7 @@ class Bounded:
         return np.where(latent < 0, self.lower + inset, self.upper - inset)
 
     def log_slope(self, outputs: Floats) -> Floats:
-        return np.log(1 / (outputs - self.lower) + 1 / (self.upper - outputs))
+        return np.asarray(np.log(1 / (outputs - self.lower) + 1 / (self.upper - outputs)))
 
 
 @dataclass(frozen=True)

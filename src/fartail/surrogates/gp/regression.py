@@ -1,4 +1,4 @@
-"""A fitted surrogate as its user sees it: points in, latent values and outputs out."""
+"""Fitted processes as a `Surrogate`: points in, latent values and outputs out."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,9 +13,7 @@ Coordinates = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
-class Surrogate:
-    """Latent values rise with the output, and the surrogate's errors in them are normal."""
-
+class Regression:
     pieces: Pieces
     coordinates: Coordinates
 
@@ -27,7 +25,6 @@ class Surrogate:
         return self.pieces.predict(self.coordinates(points))[0]
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        """The mean, and its standard deviation without the noise."""
         z = self.coordinates(points)
         mean, piece = self.pieces.predict(z)
         return mean, self.pieces.deviation(z, piece)
@@ -40,6 +37,10 @@ class Surrogate:
 
     def outputs(self, latent: Floats) -> Floats:
         return self.pieces.fit.outputs(latent)
+
+    def scores(self, points: Floats, outputs: Floats) -> Floats:
+        mean, deviation = self.predict(points)
+        return (self.latent(outputs) - mean) / np.hypot(deviation, self.noise)
 
     def __str__(self) -> str:
         form, count = self.pieces.fit.form, len(self.pieces.processes)

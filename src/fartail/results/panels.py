@@ -1,0 +1,40 @@
+"""Plots of a method's own diagnostics, by their key in `Result.diagnostics`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fartail.results.result import Result
+
+BLUE, ORANGE = "#1f5fa8", "#c4610c"
+
+
+def tidy(axes: Axes) -> None:
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False, fontsize="small")
+
+
+def _audit(axes: Axes, audit: dict[str, Any], result: Result) -> None:
+    predicted, true = np.array(audit["predicted"]), np.array(audit["true"])
+    if not len(true):
+        axes.set_axis_off()
+        return
+    half = len(true) // 2
+    axes.plot(
+        true[:half], predicted[:half], "o", mfc="none", color="0.55", ms=4, label="earlier runs"
+    )
+    axes.plot(true[half:], predicted[half:], "o", color=BLUE, ms=3.5, label="later runs")
+    low, high = np.quantile(true, [0.02, 0.98])
+    limits = (low - 0.08 * (high - low), high + 0.08 * (high - low))
+    axes.axline((low, low), slope=1, color=ORANGE, lw=1, zorder=0)
+    if high > low:
+        axes.set(xlim=limits, ylim=limits)
+    axes.set(xlabel="true output", ylabel="predicted before the run")
+    axes.locator_params(nbins=5)
+    tidy(axes)
+
+
+PANELS: dict[str, Callable[[Axes, dict[str, Any], Result], None]] = {"audit": _audit}

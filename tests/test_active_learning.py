@@ -1,0 +1,170 @@
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fartail as ft
+from fartail.methods.active import method as active
+from tests import random_problems
+from tests.checks import Counted, assert_covers, assert_unbiased, bin_probabilities, holds, linear
+
+sf = stats.norm.sf
+PLANE = ft.Inputs.standard_normal(2)
+
+
+def run(model, budget, seed=0, inputs=PLANE, **settings):
+    settings = {"below": 0, "method": ft.ActiveLearning(), **settings}
+    return ft.probability(model, inputs, budget=budget, seed=seed, **settings)
+
+
+def covers(result, truth):
+    return result.estimate.low <= truth <= result.estimate.high
+
+
+def test_it_is_the_default_and_keeps_to_its_budget():
+    model = Counted(lambda x: 4 - linear(x))
+    result = run(model, 37, method=None)
+    assert result.method.startswith("ActiveLearning")
+    assert result.calls == model.calls == 37
+    assert not result.warnings
+    assert result.estimate.value == pytest.approx(sf(4), rel=0.02)
+    true = ~result.samples.predicted
+    np.testing.assert_array_equal(result.samples.outputs[true], model(result.samples.points[true]))
+    json.dumps(result.to_dict(), allow_nan=False)
+
+
+def test_several_regions_over_seeds():
+    problem = ft.problems.get("four-branch")
+    results = [run(problem.model, 50, seed, problem.inputs) for seed in range(8)]
+    assert_unbiased([r.estimate.value for r in results], problem.probability)
+    assert_covers([covers(r, problem.probability) for r in results])
+
+
+def test_problems_that_it_was_not_built_on():
+    problems = [random_problems.draw(seed, 5) for seed in range(10_000, 10_010)]
+    results = [run(p.model, 60, 0, p.inputs) for p in problems]
+    pairs = list(zip(results, problems, strict=True))
+    assert_covers([covers(r, p.probability) for r, p in pairs])
+    assert np.median([abs(r.estimate.value / p.probability - 1) for r, p in pairs]) < 0.02
+
+
+def test_a_whole_distribution_with_a_heavy_tail():
+    edges, law = np.geomspace(2e-3, 500, 16), stats.lognorm(2**0.5)
+    results = [
+        ft.distribution(lambda x: np.exp(x.sum(axis=1)), PLANE, budget=30, edges=edges, seed=seed)
+        for seed in range(3)
+    ]
+    truth = bin_probabilities(law, edges)
+    assert_covers([holds(r.histogram, truth) for r in results])
+    assert max(np.abs(r.histogram.probability / truth - 1).mean() for r in results) < 0.02
+    assert results[0].mean().low <= law.mean() <= results[0].mean().high
+
+
+@pytest.mark.parametrize(
+    ("model", "budget", "truth"),
+    [
+        (lambda x: np.sign(2.5 - x[:, 0]), 200, sf(2.5)),
+        (lambda x: np.round(3.5 - linear(x), 1), 60, sf(3.45)),
+        (lambda x: 1e-9 * (3 - x[:, 0]), 25, sf(3)),
+        (lambda x: 1e9 * (3 - x[:, 0]), 25, sf(3)),
+    ],
+    ids=["pass or fail", "rounded", "tiny", "huge"],
+)
+def test_awkward_outputs(model, budget, truth):
+    results = [run(model, budget, seed) for seed in range(3)]
+    assert_covers([covers(result, truth) for result in results])
+    assert all(result.estimate.high < 2 * truth for result in results)
+
+
+def test_inputs_that_do_not_matter():
+    result = run(lambda x: 7 - np.exp(0.4 * x[:, 3] + 0.3 * x[:, 17]), 80, 0, ft.Inputs.standard_normal(25))
+    assert covers(result, sf(2 * np.log(7)))
+    assert result.estimate.high < 1.3 * result.estimate.low
+
+
+@pytest.mark.parametrize(("reading", "truth"), [("safe", 1.319e-3), ("failure", 2.407e-2)])
+def test_failed_runs_stay_out_of_the_fit(reading, truth):
+    result = run(lambda x: np.where(x[:, 1] > 2, np.nan, 3 - x[:, 0]), 70, on_failure=reading)
+    assert result.failed
+    assert covers(result, truth)
+    assert result.estimate.high < 1.5 * result.estimate.low
+
+
+def test_runs_that_fail_by_chance_are_not_explained_away():
+    result = run(lambda x: np.where(1e6 * x[:, 0] % 1 < 0.15, np.nan, 3 - x[:, 0]), 70, on_failure="failure")
+    assert covers(result, 0.15 + 0.85 * sf(3))
+    assert any("no border" in warning for warning in result.warnings)
+
+
+def test_fresh_runs_correct_a_surrogate_that_cannot_follow_the_model(monkeypatch):
+    monkeypatch.setattr(active, "MOST_LEARNED", 24)
+
+    def ripple(x2):
+        return 0.6 * np.sign(np.sin(40 * x2)) ** 3 * (np.sin(23 * x2) > 0)
+
+    line = np.linspace(-7, 7, 400_001)
+    truth = np.average(sf(2.5 + ripple(line)), weights=stats.norm.pdf(line))
+    widths = []
+    for budget in (400, 6000):
+        results = [run(lambda x: 2.5 + ripple(x[:, 1]) - x[:, 0], budget, s) for s in range(8)]
+        assert_covers([covers(result, truth) for result in results])
+        widths.append(np.median([r.estimate.high - r.estimate.low for r in results]))
+    assert_unbiased([r.estimate.value for r in results], truth)
+    assert widths[1] < 0.5 * widths[0]
+
+
+def test_a_surrogate_that_cannot_cope_says_so():
+    result = run(lambda x: 3 - linear(x) + np.sin(9 * x).sum(axis=1), 40, 0, ft.Inputs.standard_normal(5))
+    assert any("not converged" in w or "audit failed" in w for w in result.warnings)
+
+
+@pytest.mark.parametrize("model", [lambda x: 1 + x[:, 0] ** 2, lambda x: 1 + 0 * x[:, 0]])
+def test_an_unreachable_event_gets_a_bound_and_a_warning(model):
+    result = run(model, 40)
+    assert result.estimate.value == 0 < 0.01 < result.estimate.high
+    assert "threshold was not reached" in result.warnings[0]
+
+
+def test_a_tolerance_stops_early_or_says_that_it_was_missed():
+    result = run(lambda x: 3 - linear(x), 300, method=ft.ActiveLearning(tolerance=0.05))
+    assert result.calls < 60
+    assert covers(result, sf(3))
+    assert result.estimate.high - result.estimate.low <= 0.1 * result.estimate.value
+    short = run(lambda x: 3 - linear(x), 24, method=ft.ActiveLearning(tolerance=0.001))
+    assert "short of the tolerance" in short.warnings[0]
+
+
+def test_batches_have_the_size_asked_for():
+    model = Counted(lambda x: 3 - linear(x))
+    run(model, 48, method=ft.ActiveLearning(batch=16))
+    assert model.batches[-2:] == [16, 16]
+
+
+def test_stored_runs_resume_it_and_start_another_question(tmp_path):
+    model, store = Counted(lambda x: 3 - linear(x) + 0.2 * np.sin(x[:, 0])), tmp_path / "s.db"
+    first, again = (run(model, 30, store=store) for _ in range(2))
+    assert (first.to_dict(), model.calls) == (again.to_dict(), 30)
+    other = run(model, 45, seed=1, below=-0.5, store=store)
+    assert other.calls == model.calls == 45
+
+
+def test_the_plot_shows_predicted_against_true():
+    result = run(lambda x: 3 - linear(x), 24)
+    assert len(result.diagnostics["audit"]["true"]) == 12
+    assert result.plot().axes[2].get_xlabel() == "true output"
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: run(linear, 10), "needs 20 runs"),
+        (lambda: run(linear, 900, 0, ft.Inputs.standard_normal(300)), "up to 200"),
+        (lambda: run(linear, 50, 0, ft.Density(lambda x: -(x**2).sum(1), start=[0])), "needs ft.Inputs"),
+        (lambda: ft.ActiveLearning(tolerance=5), "tolerance must"),
+        (lambda: ft.ActiveLearning(batch=0), "batch must"),
+    ],
+)
+def test_mistakes_are_named(build, message):
+    with pytest.raises(ft.InputError, match=message):
+        build()
