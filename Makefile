@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # The tools that we compare with get an environment of their own.
 PEERS := build/peers
+# Pystra needs Python 3.12 or later.
+PYSTRA_BASE ?= python3.12
 
 .PHONY: demo test lint benchmark clean
 
@@ -18,7 +20,7 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: $(PEERS)/.ready
+benchmark: $(PEERS)/.ready build/pystra/.ready
 	$(PEERS)/bin/python -m benchmarks $(ONLY)
 
 clean:
@@ -36,4 +38,9 @@ $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.base
 $(PEERS)/.ready: pyproject.toml benchmarks/requirements.txt
 	$(PYTHON) -m venv $(PEERS)
 	$(PEERS)/bin/python -m pip install --quiet --editable . -r benchmarks/requirements.txt
+	touch $@
+
+build/pystra/.ready:
+	$(PYSTRA_BASE) -m venv build/pystra
+	build/pystra/bin/python -m pip install --quiet "pystra>=2" scikit-learn
 	touch $@

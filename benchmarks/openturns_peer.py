@@ -43,7 +43,8 @@ def _event(function: Any, law: Any) -> Any:
 def solve(method: str, event: Any, seed: int, size: int = 1000) -> dict[str, float]:
     """The value is NaN if OpenTURNS gives no answer."""
     ot.RandomGenerator.SetSeed(seed)
-    block = size if method == "subset" else 1
+    # Blocks are faster. One as large as a whole level would make its chains worse.
+    block = size // 10 if method == "subset" else 1
     try:
         algorithm = ot.SubsetSampling(event) if method == "subset" else ot.NAIS(event)
         algorithm.setMaximumOuterSampling(size // block)

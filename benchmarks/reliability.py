@@ -33,6 +33,11 @@ def held(trials: dict[str, np.ndarray]) -> np.ndarray:
     return ((trials["low"] <= 1) & (trials["high"] >= 1))[~np.isnan(trials["value"])]
 
 
+def confidently_wrong(trials: dict[str, np.ndarray]) -> np.ndarray:
+    off = (trials["value"] < 0.5) | (trials["value"] > 2)
+    return off & ~held(trials) & ~trials["warned"]
+
+
 def _ours(name: str, method: Any, seed: int) -> dict[str, float]:
     return trial(ft.problems.get(name), 4000, method, seed)
 
@@ -98,8 +103,7 @@ def unseen() -> str:
         ("Subset()", 4000, ft.Subset()),
     ):
         trials = over_seeds(partial(_random, budget, method), 400)
-        off = (trials["value"] < 0.5) | (trials["value"] > 2)
-        silent = off & ~held(trials) & ~trials["warned"]
+        silent = confidently_wrong(trials)
         figures = (np.median(np.abs(trials["value"] - 1)), held(trials).mean(), silent.mean())
         rows.append((label, f"{budget:,}", *(f"{figure:.1%}" for figure in figures)))
     return table(("Method", "Budget", "Median error", "Coverage", "Confidently wrong"), rows)

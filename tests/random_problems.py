@@ -75,3 +75,46 @@ def draw(seed, most_dimension=10):
         ft.Inputs.standard_normal(dimension),
         float(probability),
     )
+
+
+def curved_regions(rng, dimension, index):
+    """Two regions, each bent in its own way and with its own response."""
+    line, safe, parts = np.linspace(-9, 9, 4001), 1.0, []
+    for _ in range(2):
+        limit, bend, pace = index + rng.uniform(0, 0.5), rng.uniform(-0.5, 1), rng.uniform(0.5, 1.2)
+        parts.append(lambda v, a=limit, b=bend, c=pace: a + b * np.log(np.cosh(c * v)))
+        safe *= 1 - integrate.trapezoid(stats.norm.pdf(line) * sf(parts[-1](line)), line)
+    return (
+        lambda z: np.minimum(
+            np.sinh((parts[0](z[:, 1]) - z[:, 0]) / 2), np.arctan(parts[1](z[:, 3]) - z[:, 2])
+        ),
+        1 - safe,
+    )
+
+
+def jump(rng, dimension, index):
+    where, height = rng.uniform(-1, 1.5), rng.uniform(0.2, 0.8)
+    exact = sf(where) * sf(index - height) + sf(-where) * sf(index)
+    return lambda z: index - z[:, 0] - height * (z[:, 1] > where), exact
+
+
+def rounded(rng, dimension, index):
+    step = rng.uniform(0.02, 0.3)
+    return lambda z: step * np.round((index - z[:, 0]) / step), sf(index - step / 2)
+
+
+def modulated(rng, dimension, index):
+    """A plain failure surface, under a response that no transform of the output can straighten."""
+    margin, exact = paraboloid(rng, dimension, index)
+    waves = rng.normal(0, 0.4, (dimension, 3))
+    return lambda z: margin(z) * np.exp(0.5 * np.sin(z @ waves + 1).sum(axis=1)), exact
+
+
+def draw_awkward(seed):
+    """Problems that lie outside every form that active learning's surrogate can fit exactly."""
+    rng = np.random.default_rng(seed)
+    kind, dimension = (curved_regions, jump, rounded, modulated)[seed % 4], int(rng.integers(4, 9))
+    margin, probability = kind(rng, dimension, rng.uniform(2.3, 4.5))
+    rotation = stats.ortho_group.rvs(dimension, random_state=rng)
+    inputs = ft.Inputs.standard_normal(dimension)
+    return RandomProblem(kind.__name__, lambda x: margin(x @ rotation), inputs, float(probability))

@@ -78,7 +78,9 @@ def test_awkward_outputs(model, budget, truth):
 
 
 def test_inputs_that_do_not_matter():
-    result = run(lambda x: 7 - np.exp(0.4 * x[:, 3] + 0.3 * x[:, 17]), 80, 0, ft.Inputs.standard_normal(25))
+    result = run(
+        lambda x: 7 - np.exp(0.4 * x[:, 3] + 0.3 * x[:, 17]), 80, 0, ft.Inputs.standard_normal(25)
+    )
     assert covers(result, sf(2 * np.log(7)))
     assert result.estimate.high < 1.3 * result.estimate.low
 
@@ -92,7 +94,9 @@ def test_failed_runs_stay_out_of_the_fit(reading, truth):
 
 
 def test_runs_that_fail_by_chance_are_not_explained_away():
-    result = run(lambda x: np.where(1e6 * x[:, 0] % 1 < 0.15, np.nan, 3 - x[:, 0]), 70, on_failure="failure")
+    result = run(
+        lambda x: np.where(1e6 * x[:, 0] % 1 < 0.15, np.nan, 3 - x[:, 0]), 70, on_failure="failure"
+    )
     assert covers(result, 0.15 + 0.85 * sf(3))
     assert any("no border" in warning for warning in result.warnings)
 
@@ -115,7 +119,9 @@ def test_fresh_runs_correct_a_surrogate_that_cannot_follow_the_model(monkeypatch
 
 
 def test_a_surrogate_that_cannot_cope_says_so():
-    result = run(lambda x: 3 - linear(x) + np.sin(9 * x).sum(axis=1), 40, 0, ft.Inputs.standard_normal(5))
+    result = run(
+        lambda x: 3 - linear(x) + np.sin(9 * x).sum(axis=1), 40, 0, ft.Inputs.standard_normal(5)
+    )
     assert any("not converged" in w or "audit failed" in w for w in result.warnings)
 
 
@@ -160,7 +166,10 @@ def test_the_plot_shows_predicted_against_true():
     [
         (lambda: run(linear, 10), "needs 20 runs"),
         (lambda: run(linear, 900, 0, ft.Inputs.standard_normal(300)), "up to 200"),
-        (lambda: run(linear, 50, 0, ft.Density(lambda x: -(x**2).sum(1), start=[0])), "needs ft.Inputs"),
+        (
+            lambda: run(linear, 50, 0, ft.Density(lambda x: -(x**2).sum(1), start=[0])),
+            "needs ft.Inputs",
+        ),
         (lambda: ft.ActiveLearning(tolerance=5), "tolerance must"),
         (lambda: ft.ActiveLearning(batch=0), "batch must"),
     ],

@@ -33,10 +33,14 @@ def test_the_compiled_correlations_match_their_formulas():
         [(1 + r) * np.exp(-r), (1 + r + r**2 / 3) * np.exp(-r), np.exp(-(r**2) / 2)]
     ):
         np.testing.assert_allclose(correlations(a, b, shape), exact, atol=1e-13)
-        np.testing.assert_allclose(weighted_correlations(a, b, shape, weights), exact @ weights, atol=1e-11)
+        np.testing.assert_allclose(
+            weighted_correlations(a, b, shape, weights), exact @ weights, atol=1e-11
+        )
 
 
-@pytest.mark.parametrize("form", [Form(False, "bounded", 0, 0), Form(False, "compressed", 1, 2), Form(shape=2)])
+@pytest.mark.parametrize(
+    "form", [Form(False, "bounded", 0, 0), Form(False, "compressed", 1, 2), Form(shape=2)]
+)
 def test_the_evidences_gradient(form):
     x = points(25, 3)
     start = Fit(form, np.full(5, 0.1), np.full(3, 0.5), np.full((3, form.rank), 0.2))
@@ -70,7 +74,9 @@ def test_a_direction_is_found():
 
 
 def test_a_kink_becomes_two_pieces():
-    surrogate, error = selected(lambda x: np.minimum(x[:, 0] + x[:, 1], 1 - x[:, 2] + 0.1 * x[:, 3] ** 2))
+    surrogate, error = selected(
+        lambda x: np.minimum(x[:, 0] + x[:, 1], 1 - x[:, 2] + 0.1 * x[:, 3] ** 2)
+    )
     assert (len(surrogate.pieces.processes), surrogate.pieces.sign, error < 1e-3) == (2, -1, True)
 
 
@@ -90,7 +96,9 @@ def test_duplicates_and_units_do_no_harm(scale):
     fresh = points(50, 2, 1) / 2
     mean, deviation = surrogate.predict(fresh)
     assert (deviation >= 0).all()
-    np.testing.assert_allclose(surrogate.outputs(mean) / scale, fresh[:, 0] + np.sin(fresh[:, 1]), atol=0.02)
+    np.testing.assert_allclose(
+        surrogate.outputs(mean) / scale, fresh[:, 0] + np.sin(fresh[:, 1]), atol=0.02
+    )
 
 
 def test_a_classifier_tells_a_border_from_chance():

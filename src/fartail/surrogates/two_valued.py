@@ -30,7 +30,7 @@ class TwoValued:
         return np.select([outputs < self._low, outputs >= self._high], [-np.inf, np.inf], 0.0)
 
     def outputs(self, latent: Floats) -> Floats:
-        return np.where(latent > 0, self._high, self._low)
+        return np.asarray(np.where(latent > 0, self._high, self._low))
 
     def scores(self, points: Floats, outputs: Floats) -> Floats:
         """The least error that would explain each output."""

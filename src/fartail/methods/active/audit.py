@@ -15,6 +15,8 @@ class Audit:
 
     def __init__(self) -> None:
         self._rows = np.empty((0, 4))
+        # The worst score in the last batch.
+        self.latest = 0.0
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -22,6 +24,7 @@ class Audit:
     def record(self, standin: StandIn, points: Floats, outputs: Floats, aimed: int) -> None:
         """The first `aimed` runs were placed where the answer is decided; the rest explore."""
         scores = standin.surrogate.scores(points, outputs).clip(-1e3, 1e3)
+        self.latest = float(np.abs(scores[np.isfinite(outputs)]).max(initial=0))
         predicted = standin.outputs(standin.surrogate.mean(points))
         rows = [predicted, outputs, scores, np.arange(len(points)) < aimed]
         self._rows = np.vstack([self._rows, np.column_stack(rows)[np.isfinite(outputs)]])

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from fartail.arrays import Floats
+from fartail.inputs.space import GROUPS
 from fartail.methods.active import correction
 from fartail.methods.active.aims import Aims, rungs
 from fartail.methods.active.errors import Errors, odds_change, surrogate_errors
@@ -19,7 +20,7 @@ from fartail.surrogates.two_valued import TwoValued
 
 # Sampling stops at this relative half-width, or up to 2% if the whole is five times wider.
 _NEGLIGIBLE = 0.006
-_MOST_SAMPLES = 2**20
+_MOST_SAMPLES = 2**19
 _MOST_FRESH = 50_000
 _FAILED_AUDIT = 3.0
 
@@ -70,11 +71,8 @@ class Conclusion:
                     or own == np.inf
                 ):
                     break
-                sample.add(
-                    min(4 * sample.size, _MOST_SAMPLES) // 32
-                    if own > 2 * _NEGLIGIBLE
-                    else sample.size // 32
-                )
+                more = sample.size * (4 if own > 2 * _NEGLIGIBLE else 1)
+                sample.add(min(more, _MOST_SAMPLES) // GROUPS)
         self._samples, self._typical = sample.size, whole
         self.law = self._with_crashes(self.law)
         if question.event is not None and not question.event.estimate(self.law).value:
@@ -221,7 +219,7 @@ class Conclusion:
         if (crash_map := self._standin.crash_map) is not None and crash_map.erratic:
             warnings.append(
                 "The failed runs follow no border that could be learned, so their probability is "
-                'only their rough share of the runs. If they fail by chance, set on_failure to '
+                "only their rough share of the runs. If they fail by chance, set on_failure to "
                 '"retry".'
             )
         return warnings

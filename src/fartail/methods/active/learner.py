@@ -28,6 +28,8 @@ from fartail.surrogates.two_valued import TwoValued
 # A surrogate is fitted to at most this many runs. Its cost grows as their cube.
 MOST_LEARNED = 800
 _EXPLORING = 0.2
+# The relative doubt below which the known regions count as pinned down.
+_SETTLED = 0.004
 # Runs are chosen as if the surrogate were this much less sure than the audit says.
 _MARGIN = 1.5
 
@@ -87,9 +89,7 @@ class Learner:
         if len(np.unique(outputs)) == 2:
             surrogate = TwoValued(points, outputs)
         else:
-            # A last search comes one batch before the end, so that its choice is put to the test.
-            search = False if final else (self.evaluator.remaining <= len(self.points) / 6 or None)
-            surrogate = self.selector.select(points, outputs, search=search)
+            surrogate = self.selector.select(points, outputs, search=not final and self._search())
         self.recent = [*self.recent[-1:], surrogate]
         crash_map = None if good.all() else Classifier(self.points, ~good)
         self.target = Target(self.question, StandIn(surrogate, Rounding.of(outputs), crash_map))
@@ -105,9 +105,9 @@ class Learner:
         doubt = cloud.live * self.aims.doubt(cloud.mean, _MARGIN * self.deviation)
         doubt /= len(self.aims.levels)
         # Once the known regions are pinned down, the unknown ones are the larger risk.
-        self._to_explore += count * (_EXPLORING if doubt.sum() > 0.004 else 0.6)
+        self._to_explore += count * (_EXPLORING if doubt.sum() > _SETTLED else 0.6)
         late = self.evaluator.remaining - count < min(count, 0.1 * self.evaluator.budget)
-        exploring = 0 if late and doubt.sum() > 0.004 else min(int(self._to_explore), count)
+        exploring = 0 if late and doubt.sum() > _SETTLED else min(int(self._to_explore), count)
         self._to_explore = min(self._to_explore - exploring, 1.0)
 
         crash_doubt = cloud.weights * cloud.crash_doubt * self.target.crash_stakes(cloud)
@@ -129,6 +129,13 @@ class Learner:
         outputs = self._run(points)
         with one_thread():
             self.audit.record(self.target.standin, points, outputs, aimed)
+
+    def _search(self) -> bool | None:
+        """Whether to try other forms of surrogate; None leaves it to the selector's schedule."""
+        if len(self.audit) >= 16 and self.audit.latest < 4 and self.history[-1][1] < _SETTLED / 4:
+            return False
+        # A last search comes one batch before the end, so that its choice is put to the test.
+        return self.evaluator.remaining <= len(self.points) / 6 or None
 
     def _scouts(self, count: int, chosen: Floats) -> Floats:
         """Far from every run, where a region that matters could lie unseen."""

@@ -95,7 +95,9 @@ class Population:
             np.cumsum(weights[:-1]).searchsorted(spokes * weights.sum()), return_counts=True
         )
         count = int(
-            np.clip(effective_size(repeats.astype(float)) / (4 * dimension + 20), 1, 8 + 8 * self._whole)
+            np.clip(
+                effective_size(repeats.astype(float)) / (4 * dimension + 20), 1, 8 + 8 * self._whole
+            )
         )
         # At high dimension, levels differ only in radius, so clusters start apart in level too.
         position = np.argsort(np.argsort(level[picks])) / len(picks)
