@@ -24,11 +24,13 @@ if TYPE_CHECKING:
     from fartail.inputs.families import Weibull as Weibull
     from fartail.inputs.fields import RandomField as RandomField
     from fartail.inputs.joint import Inputs as Inputs
+    from fartail.inputs.sampler import Sampler as Sampler
     from fartail.methods.active.method import ActiveLearning as ActiveLearning
     from fartail.methods.importance.method import ImportanceSampling as ImportanceSampling
     from fartail.methods.monte_carlo import MonteCarlo as MonteCarlo
     from fartail.methods.multicanonical.method import Multicanonical as Multicanonical
     from fartail.methods.multicanonical.refinement import LocalGP as LocalGP
+    from fartail.methods.multifidelity.method import MultiFidelity as MultiFidelity
     from fartail.methods.subset.method import Subset as Subset
     from fartail.models.command.command import Command as Command
     from fartail.models.expression import Expression as Expression
@@ -48,6 +50,8 @@ _MODULES = {
     "inputs.fields": "RandomField",
     "inputs.joint": "Inputs",
     "methods.active.method": "ActiveLearning",
+    "inputs.sampler": "Sampler",
+    "methods.multifidelity.method": "MultiFidelity",
     "methods.monte_carlo": "MonteCarlo",
     "methods.multicanonical.method": "Multicanonical",
     "methods.multicanonical.refinement": "LocalGP",

@@ -12,6 +12,7 @@ from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
+from fartail.inputs.sampler import Sampler
 from fartail.inputs.space import Space, as_space
 from fartail.methods.choice import settle_method
 from fartail.methods.method import Method, Outcome, Question
@@ -30,7 +31,7 @@ _MOST_BINS = 2000
 
 def distribution(
     model: Any,
-    inputs: Inputs | Density,
+    inputs: Inputs | Density | Sampler,
     *,
     budget: int,
     edges: ArrayLike | None = None,
@@ -60,7 +61,7 @@ def distribution(
 
 def probability(
     model: Any,
-    inputs: Inputs | Density,
+    inputs: Inputs | Density | Sampler,
     *,
     budget: int,
     below: float | None = None,
@@ -86,7 +87,7 @@ def probability(
 def _answer(
     question: Question,
     model: Any,
-    inputs: Inputs | Density,
+    inputs: Inputs | Density | Sampler,
     budget: int,
     method: Method | None,
     settings: RunSettings,

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
+from fartail.inputs.sampler import Sampler
 from fartail.validation import listing
 
 # Samples are counted in this many independent groups, whose spread gives the intervals.
@@ -39,6 +41,8 @@ class Space:
     points: Callable[[Floats], Floats] | None = None
     # A sample around each of a density's separate modes, which moves must keep proposing.
     modes: Callable[[], list[Floats]] = list
+    # A Sampler's `draw`. The one coordinate then only picks a seed, so no method can follow it.
+    opaque: Callable[[Generator], Any] | None = None
 
     def draw(self, count: int, rng: Generator) -> Floats:
         """Draws from the input law. Draw i is in the independent group i modulo `GROUPS`."""
@@ -70,14 +74,20 @@ def labels(columns: Columns) -> list[str]:
     ]
 
 
+def _seeds(points: Floats) -> Floats:
+    return np.asarray(np.floor(special.ndtr(points) * 2.0**49))
+
+
 def as_space(inputs: Any) -> Space:
+    if isinstance(inputs, Sampler):
+        return Space(1, {"seed": 0}, _seeds, log_normal, {"seed": repr(inputs)}, opaque=inputs.draw)
     if isinstance(inputs, Density):
         columns = {name: column for column, name in enumerate(inputs.names)}
         description = {listing(inputs.names): repr(inputs)}
         return Space(inputs.dimension, columns, np.copy, inputs._evaluate, description, False)
     if not isinstance(inputs, Inputs):
         raise InputError(
-            f"inputs must be an ft.Inputs or an ft.Density, not {type(inputs).__name__}. "
+            f"inputs must be an ft.Inputs, ft.Density or ft.Sampler, not {type(inputs).__name__}. "
             'Write ft.Inputs({"load": ft.Normal(mean=5, std=1)}).'
         )
     values = np.asarray if inputs._unit else inputs.from_normal

@@ -10,6 +10,7 @@ from fartail.methods.method import Method, Question
 from fartail.methods.monte_carlo import MonteCarlo
 from fartail.methods.multicanonical.method import Multicanonical
 from fartail.methods.multicanonical.refinement import MOST_DIMENSION, LocalGP, least_budget
+from fartail.methods.multifidelity.method import MultiFidelity
 from fartail.methods.subset import method as subset
 from fartail.methods.subset.method import Subset
 
@@ -31,12 +32,19 @@ def settle_method(
         reason = "It was asked for."
     else:
         raise InputError(f"method must be a method such as ft.Multicanonical(), not {method!r}.")
+    if space.opaque and not isinstance(method, MonteCarlo | MultiFidelity):
+        raise InputError(
+            f"A Sampler can only be drawn from, which {type(method).__name__} cannot work with. "
+            "Use ft.MonteCarlo() or ft.MultiFidelity(cheap=...)."
+        )
     method._check(question, space, budget)
     return method, reason
 
 
 def _choose(question: Question, space: Space, budget: int) -> tuple[Method, str]:
     """The method, and the reason in a sentence."""
+    if space.opaque:
+        return MonteCarlo(), "A Sampler can only be drawn from, and no cheap model was given."
     dimension = space.dimension
     size = f"{dimension} dimension{'s' * (dimension > 1)}"
     surrogate_fits = dimension <= MOST_DIMENSION and budget >= least_budget(dimension)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cache, partial
 
-from fartail.problems import reliability, shields, wu_li
+from fartail.problems import cohesive, plate, reliability, shields, wu_li
 from fartail.problems.problem import Problem
 from fartail.validation import one_of
 
@@ -17,6 +17,8 @@ _BUILDERS: dict[str, Callable[..., Problem]] = {
     "shields_1": shields.degenerate_gaussian,
     "shields_2": shields.rosenbrock,
     "shields_3": shields.allen_cahn,
+    "koutsourelakis_1": cohesive.build,
+    "koutsourelakis_2": plate.build,
     **{name: partial(reliability.build, name) for name in reliability.NAMES},
 }
 
@@ -27,5 +29,6 @@ def names() -> list[str]:
 
 @cache
 def get(name: str, **settings: float) -> Problem:
-    """The problem called `name`, one of `names()`. "shields_1" takes `n` and `rho`."""
+    """The problem called `name`, one of `names()`. "shields_1" takes `n` and `rho`, and
+    "koutsourelakis_2" takes `mesh`."""
     return _BUILDERS[one_of("problem", name, _BUILDERS)](**settings)

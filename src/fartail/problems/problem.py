@@ -9,11 +9,13 @@ from typing import Any
 from fartail.arrays import Floats
 from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
+from fartail.inputs.sampler import Sampler
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
-    """`probability` is that of an output of 0 or less, where the problem has a failure event.
+    """`probability` is that of an output over `above`, or without that, of one of 0 or less.
+    `cheap` holds any cheap models.
 
     `probabilities` are the true unconditional probabilities of the bins `edges`. `moments` holds
     the mean, then central moments from the second up. `source` says where the problem comes from
@@ -22,8 +24,10 @@ class Problem:
 
     name: str
     model: Any
-    inputs: Inputs | Density
+    inputs: Inputs | Density | Sampler
     source: str
+    cheap: tuple[Any, ...] = ()
+    above: float | None = None
     probability: float | None = None
     edges: Floats | None = None
     probabilities: Floats | None = None

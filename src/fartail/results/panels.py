@@ -37,4 +37,22 @@ def _audit(axes: Axes, audit: dict[str, Any], result: Result) -> None:
     tidy(axes)
 
 
-PANELS: dict[str, Callable[[Axes, dict[str, Any], Result], None]] = {"audit": _audit}
+def _pairs(axes: Axes, pairs: dict[str, Any], result: Result) -> None:
+    low, middle, high = pairs["band"]
+    axes.fill_between(
+        pairs["band_at"], low, high, color=BLUE, alpha=0.22, lw=0, label="95% of fine runs"
+    )
+    axes.plot(pairs["band_at"], middle, color=BLUE, lw=1)
+    axes.plot(pairs["cheap"], pairs["fine"], "o", color=ORANGE, ms=3, label="fine runs")
+    for cut in () if result._event is None else result._event.cuts:
+        axes.axhline(cut, color="0.3", ls="--", lw=1)
+    label = "best linear blend of the cheap outputs" if pairs["several"] else "cheap output"
+    axes.set(xlabel=label, ylabel="fine output")
+    axes.locator_params(nbins=5)
+    tidy(axes)
+
+
+PANELS: dict[str, Callable[[Axes, dict[str, Any], Result], None]] = {
+    "audit": _audit,
+    "pairs": _pairs,
+}

@@ -1,5 +1,6 @@
 """The one place where the true model is called."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from fartail.arrays import Floats, Ints, Mask
 from fartail.errors import ModelError, StoreError
 from fartail.inputs.space import Space
-from fartail.models.model import Finished, Runner
+from fartail.models.model import Finished, Model, Runner
 from fartail.runs.dispatch import Dispatcher, Done
 from fartail.runs.failures import RETRIES, FailureLog
 from fartail.runs.ledger import Ledger
@@ -46,13 +47,14 @@ class Evaluator:
         runner: Runner,
         space: Space,
         budget: int,
-        *,
         dispatcher: Dispatcher | None,
         ledger: Ledger | None,
         progress: Progress,
         on_failure: str | None,
         workers: int,
+        companion: Callable[[Model, Space, int], "Evaluator"],
     ) -> None:
+        self._companion = companion
         self.space, self.budget, self.progress, self.workers = space, budget, progress, workers
         self.calls = 0
         self.failures = FailureLog(on_failure, space, batched=runner.batched)
@@ -76,6 +78,10 @@ class Evaluator:
         if self.failures.count == self.calls > 0 == self.remaining:
             raise self.failures.all_failed()
         return outputs
+
+    def companion(self, model: Model, budget: int) -> "Evaluator":
+        """An evaluator for another model, with its own count, on the same store and workers."""
+        return self._companion(model, self.space, budget)
 
     def earlier(self, most: int) -> tuple[Floats, Floats]:
         """Up to `most` runs that other studies stored, as points and outputs. Only a surrogate can

@@ -10,8 +10,8 @@ _SECONDS_BETWEEN_LINES = 10.0
 class Progress:
     """`show=None` shows it on a terminal or in a notebook only."""
 
-    def __init__(self, budget: int, show: bool | None) -> None:
-        self._budget = budget
+    def __init__(self, budget: int, show: bool | None, unit: str = "runs") -> None:
+        self._budget, self._unit = budget, unit
         self._calls = self._failed = self.reused = 0
         self._quiet = show is False
         self._work: float | None = None
@@ -47,7 +47,9 @@ class Progress:
     def _runs(self) -> str:
         extras = (("stored", self.reused), ("failed", self._failed))
         counts = ", ".join(f"{count:,} {label}" for label, count in extras if count)
-        return f"{self._calls:,} of {self._budget:,} runs" + (f" ({counts})" if counts else "")
+        return f"{self._calls:,} of {self._budget:,} {self._unit}" + (
+            f" ({counts})" if counts else ""
+        )
 
     def _show(self) -> None:
         share = min(1.0, max(self._work or 0.0, self._calls / self._budget * (self._work is None)))

@@ -9,7 +9,8 @@ from typing import Any
 
 from fartail.errors import InputError
 from fartail.inputs.space import Space, labels
-from fartail.models.model import Model
+from fartail.models.drawn import bind
+from fartail.models.model import Model, Runner
 from fartail.runs import store
 from fartail.runs.dispatch import Dispatcher
 from fartail.runs.evaluator import Evaluator
@@ -49,45 +50,46 @@ def evaluating(
     path = None if settings.store is None else Path(settings.store).absolute()
     if path is not None and path.is_dir():
         path /= "runs.sqlite"
-    runner = model._bind(space.columns)
+    runner = bind(model, space)
 
     with ExitStack() as stack:
         progress = stack.enter_context(closing(Progress(budget, settings.progress)))
-        dispatcher = ledger = None
-        if settings.executor is not NO_RUNS:
-            place = path and run_folders(path)
-            dispatcher = Dispatcher(
-                runner, workers, settings.executor, place, 2.0 if path else None
-            )
-        if path is not None:
-            ledger = Ledger(
-                stack.enter_context(store.writing(path)),
-                path,
-                runner,
-                str(model),
-                labels(space.columns),
-            )
-            stack.callback(ledger.commit, watch=True)
+        connection = None
+
+        def equipped(runner: Runner, name: str) -> tuple[Dispatcher | None, Ledger | None]:
+            nonlocal connection
+            dispatcher = ledger = None
+            if settings.executor is not NO_RUNS:
+                place, longest = path and run_folders(path), 2.0 if path else None
+                dispatcher = Dispatcher(runner, workers, settings.executor, place, longest)
+            if path is not None:
+                connection = connection or stack.enter_context(store.writing(path))
+                ledger = Ledger(connection, path, runner, name, labels(space.columns))
+                stack.callback(ledger.commit, watch=True)
+            if dispatcher is not None:
+                stack.callback(dispatcher.close)
+            return dispatcher, ledger
+
+        def companion(other: Model, where: Space, runs: int) -> Evaluator:
+            if settings.executor is NO_RUNS:
+                raise InputError(
+                    "With cheap models, points cannot be exported and imported. To run the solvers "
+                    'by other means, use "fartail multifidelity" on their tables.'
+                )
+            bound = bind(other, where)
+            own = Progress(runs, settings.progress, "cheap runs")
+            stack.callback(own.close)
+            return Evaluator(bound, where, runs, *equipped(bound, str(other)), own, *shared)
+
+        shared = settings.on_failure, workers, companion
+        dispatcher, ledger = equipped(runner, str(model))
+        if ledger is not None:
             seed = ledger.begin(question, None if settings.seed is None else seed, seed, budget)
             if ledger.changed:
                 progress.note(
-                    f"The model differs from the one in {path.name} ({ledger.changed}), so those "
-                    "runs are kept but not used."
+                    f"The model differs from the one in {ledger.path.name} ({ledger.changed}), so "
+                    "those runs are kept but not used."
                 )
-        if dispatcher is not None:
-            stack.callback(dispatcher.close)
-        yield (
-            Evaluator(
-                runner,
-                space,
-                budget,
-                dispatcher=dispatcher,
-                ledger=ledger,
-                progress=progress,
-                on_failure=settings.on_failure,
-                workers=workers,
-            ),
-            seed,
-        )
+        yield Evaluator(runner, space, budget, dispatcher, ledger, progress, *shared), seed
         if ledger is not None:
             ledger.finish()

@@ -59,5 +59,5 @@ def describe(path: Path) -> str:
         lines.append(f"  {duration(mean)} a run; the last ended {duration(max(0, now - last))} ago")
     lines += [f"  {times:,} x {reason}" for times, reason in reasons]
     if others := sum(group[2] for group in groups if not group[0]):
-        lines.append(f"  {others:,} more are of earlier versions of the model")
+        lines.append(f"  {others:,} more are of cheap models, or of earlier versions of this one")
     return "\n".join(lines)

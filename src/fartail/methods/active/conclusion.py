@@ -9,13 +9,14 @@ from fartail.arrays import Floats
 from fartail.inputs.space import GROUPS
 from fartail.methods.active import correction
 from fartail.methods.active.aims import Aims, rungs
-from fartail.methods.active.errors import Errors, odds_change, surrogate_errors
+from fartail.methods.active.errors import odds_change, surrogate_errors
 from fartail.methods.active.learner import Learner, one_thread
-from fartail.methods.active.tabulation import Sample, with_errors
+from fartail.methods.active.tabulation import Sample
 from fartail.methods.method import Outcome, most_kept
 from fartail.results.histogram import histogram_of
 from fartail.results.intervals import blurred
 from fartail.results.law import Law
+from fartail.results.perturbation import Errors, with_errors
 from fartail.surrogates.two_valued import TwoValued
 
 # Sampling stops at this relative half-width, or up to 2% if the whole is five times wider.

@@ -13,7 +13,8 @@ from scipy import special
 from fartail.arrays import Floats, Ints
 from fartail.methods.active.aims import Aims
 from fartail.methods.active.cloud import Cloud
-from fartail.methods.active.errors import Errors, odds_change, unit_patterns
+from fartail.methods.active.errors import odds_change
+from fartail.results.perturbation import Errors, unit_patterns
 
 # This share of the runs trusts the surrogate's doubts; the rest follow the sample itself.
 _TRUSTING = 0.7

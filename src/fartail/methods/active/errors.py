@@ -1,6 +1,5 @@
 """How wrong the mass beyond each level may be, because the surrogate is not the model."""
 
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
@@ -12,28 +11,9 @@ from fartail.methods.active.acquisition import resample
 from fartail.methods.active.aims import Aims
 from fartail.methods.active.cloud import Cloud
 from fartail.methods.active.standin import StandIn
+from fartail.results.perturbation import Errors, unit_patterns
 
 _PATHS = 200
-
-
-@dataclass(frozen=True)
-class Errors:
-    """In the log-odds of being at or below each level: a `shift` to apply, its standard error
-    `size`, and `patterns`, (groups, levels), of unit variance, for how errors go together."""
-
-    shift: Floats
-    size: Floats
-    patterns: Floats
-
-    @property
-    def rows(self) -> Floats:
-        return self.patterns * self.size
-
-
-def unit_patterns(rows: Floats, rng: Generator) -> Floats:
-    rows = rows - rows.mean(axis=0)
-    rows = np.where(rows.std(axis=0) > 1e-12, rows, rng.standard_normal((len(rows), 1)))
-    return np.asarray((rows - rows.mean(axis=0)) / rows.std(axis=0))
 
 
 def odds_change(cloud: Cloud, levels: Floats, gained: Floats) -> Floats:

@@ -1,15 +1,12 @@
-"""The surrogate's law from a large sample, with the surrogate's errors put into its rows."""
+"""The surrogate's own law, from a large sample."""
 
-from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
-from scipy import special
 
 from fartail.arrays import Floats
 from fartail.inputs.space import GROUPS
 from fartail.methods.active.aims import Target
-from fartail.methods.active.errors import Errors
 from fartail.methods.active.population import Population
 from fartail.results.cells import Weighted, leave_one_out, weigh
 from fartail.results.law import Law
@@ -45,20 +42,3 @@ class Sample:
             mass + (1 - mass.sum(axis=1, keepdims=True)) * slack / slack.sum(), mass / 2
         )
         return cells.law(mass / mass.sum(axis=1, keepdims=True))
-
-
-def with_errors(law: Law, places: Floats, errors: Errors) -> Law:
-    """`places` are the outputs at which `errors` hold. Between them they are interpolated."""
-    if len(law.upper) < 2 or not len(places):
-        return law
-    total = law.mass.sum(axis=1, keepdims=True)
-    under = np.cumsum(law.mass, axis=1)[:, :-1]
-    over = np.cumsum(law.mass[:, ::-1], axis=1)[:, -2::-1]
-    odds = np.log(under + 1e-300) - np.log(over + 1e-300)
-    knots = odds[0, (law.upper.searchsorted(places, "right") - 1).clip(0, odds.shape[1] - 1)]
-    moves = errors.shift + np.vstack([0 * errors.size, errors.rows / np.sqrt(GROUPS - 1)])
-    odds += [np.interp(odds[0], knots, move) for move in moves]
-    odds.sort(axis=1)
-    odds = np.pad(odds, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
-    mass = np.where(odds[:, 1:] < 0, np.diff(special.expit(odds)), -np.diff(special.expit(-odds)))
-    return replace(law, mass=total * np.maximum(mass, 1e-300))

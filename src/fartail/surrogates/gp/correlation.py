@@ -5,21 +5,9 @@ import math
 import numpy as np
 
 from fartail.arrays import Floats
-from fartail.compiled import compiled
+from fartail.compiled import compiled, decay
 
 SHAPES = ("matern32", "matern52", "gaussian")
-_TAYLOR = tuple(1 / math.factorial(k) for k in range(10, -1, -1))
-
-
-@compiled
-def _decay(r: float) -> float:
-    """exp(-r), to 1e-14. The library's is a call, which would stop the loop from vectorising."""
-    x, total = min(r, 45.0) / -64, 0.0
-    for term in _TAYLOR:
-        total = total * x + term
-    for _ in range(6):
-        total *= total
-    return total
 
 
 @compiled
@@ -33,12 +21,12 @@ def _row(point: Floats, columns: Floats, shape: int, out: Floats) -> None:
             out[j] += (column[j] - value) * (column[j] - value)
     if shape == 2:
         for j in range(count):
-            out[j] = _decay(0.5 * out[j])
+            out[j] = decay(0.5 * out[j])
     else:
         third = shape / 3
         for j in range(count):
             r = math.sqrt(out[j])
-            out[j] = (1 + r + third * out[j]) * _decay(r)
+            out[j] = (1 + r + third * out[j]) * decay(r)
 
 
 @compiled

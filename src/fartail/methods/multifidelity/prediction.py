@@ -1,0 +1,136 @@
+"""The fine output's law: the posterior's laws of y given x, summed over the cheap outputs."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from fartail.arrays import Floats
+from fartail.compiled import compiled
+from fartail.inputs.space import GROUPS
+from fartail.methods.method import Question
+from fartail.methods.multifidelity.link import Link
+from fartail.methods.multifidelity.nodes import Nodes
+from fartail.results.cells import leave_one_out
+from fartail.results.event import Event
+from fartail.results.intervals import blurred
+from fartail.results.law import Law
+from fartail.results.perturbation import Errors, unit_patterns, with_errors
+from fartail.surrogates.expansion.posterior import Conditionals
+
+DRAWS = 400
+_CELLS = 160
+
+
+def sides(laws: Conditionals, level: float) -> tuple[Floats, Floats]:
+    """Eq. 41: by draw and x, the chances of y <= level and of y > level."""
+    gap = level - laws.mode
+    spread = np.where(gap > 0, laws.above, laws.below)
+    far = 2 * spread / (laws.above + laws.below) * special.ndtr(-np.abs(gap) / spread)
+    return np.where(gap > 0, 1 - far, far), np.where(gap > 0, far, 1 - far)
+
+
+def chances(laws: Conditionals, link: Link, event: Event) -> Floats:
+    ends = [sides(laws, level) for level in link.latent(event.cuts)]
+    if event.is_band:
+        return np.maximum(
+            np.where(ends[0][1] < 0.5, ends[0][1] - ends[1][1], ends[1][0] - ends[0][0]), 0
+        )
+    return np.asarray(
+        sum(end[int(cut == event.above)] for cut, end in zip(event.cuts, ends, strict=True))
+    )
+
+
+@compiled
+def _bin(
+    mode: Floats,
+    above: Floats,
+    below: Floats,
+    grid: Floats,
+    weights: Floats,
+    by_draw: Floats,
+    by_node: Floats,
+) -> None:
+    """Each law's mass in the cells between `grid`, summed over nodes and over draws. Working
+    outwards from the mode keeps the digits of both tails."""
+    for i in range(mode.shape[0]):
+        for j in range(mode.shape[1]):
+            start, total = np.searchsorted(grid, mode[i, j]), above[i, j] + below[i, j]
+            for step, spread in ((1, above[i, j]), (-1, below[i, j])):
+                cell, left = start, spread / total
+                while left > 0:
+                    edge = cell if step > 0 else cell - 1
+                    z = abs(grid[edge] - mode[i, j]) / spread if 0 <= edge < len(grid) else 9.0
+                    beyond = spread / total * math.erfc(z / math.sqrt(2)) if z < 8.5 else 0.0
+                    by_draw[i, cell] += weights[j] * (left - beyond)
+                    by_node[j, cell] += left - beyond
+                    cell, left = cell + step, beyond
+
+
+def binned(laws: Conditionals, weights: Floats, grid: Floats) -> tuple[Floats, Floats]:
+    """Cell masses by draw, and mean cell chances by node. The two end cells are open."""
+    by_draw, by_node = (np.zeros((size, len(grid) + 1)) for size in laws.mode.shape)
+    _bin(laws.mode, laws.above, laws.below, grid, weights, by_draw, by_node)
+    return by_draw, by_node / len(by_draw)
+
+
+def log_odds(mass: Floats) -> Floats:
+    under, over = (
+        np.cumsum(mass, axis=-1)[..., :-1],
+        np.cumsum(mass[..., ::-1], axis=-1)[..., -2::-1],
+    )
+    return np.asarray(np.log(under + 1e-300) - np.log(over + 1e-300))
+
+
+def even_grid(laws: Conditionals, weights: Floats, count: int) -> Floats:
+    """Latent levels, evenly spaced in log-odds, out to a little past the lightest node."""
+    few = Conditionals(laws.mode[:25], laws.above[:25], laws.below[:25])
+    low, high = (
+        np.median((few.mode - 7 * few.below).min(axis=1)),
+        np.median((few.mode + 7 * few.above).max(axis=1)),
+    )
+    grid = np.linspace(low, high, 150)
+    odds = np.median(log_odds(binned(few, weights, grid)[0]), axis=0).clip(-60, 60)
+    inside = np.clip(odds[[0, -1]], *np.log(weights.min() / 100) * np.array([1, -1]))
+    return np.unique(np.interp(np.linspace(*inside, count), odds + 1e-9 * np.arange(150), grid))
+
+
+def fine_law(link: Link, nodes: Nodes, question: Question, rng: Generator) -> tuple[Law, Floats]:
+    """The posterior mean, with rows that hold the posterior's spread and the error of the cheap
+    sample; and the histogram's edges."""
+    laws, weights = link.conditionals(nodes.x, DRAWS), nodes.weights
+    places = link.outputs(even_grid(laws, weights, _CELLS))
+    few = Conditionals(laws.mode[:40], laws.above[:40], laws.below[:40])
+    edges = question.edges_for(_law(binned(few, weights, link.latent(places))[1], nodes, places))
+    cuts = question.cuts_for(edges)
+    places = np.union1d(places, cuts[(places[0] < cuts) & (cuts < places[-1])])
+
+    by_draw, by_node = binned(laws, weights, link.latent(places))
+    odds, middle = log_odds(by_draw).clip(-200, 200), log_odds(by_draw.mean(axis=0))
+    low, high = np.quantile(odds, [0.025, 0.975], axis=0)
+    # Limits from a variance are wider than normal ones, and so reach about to both of these.
+    size = np.minimum(np.hypot((high - low) / 3.92, (middle - (high + low) / 2) / 2), 3.0)
+    patterns = unit_patterns(odds[:GROUPS].clip(low, high), rng)
+    law = with_errors(_law(by_node, nodes, places), places, Errors(0 * size, size, patterns))
+    return _with_failed_runs(law, link, nodes), edges
+
+
+def _law(by_node: Floats, nodes: Nodes, places: Floats) -> Law:
+    mass, failed = leave_one_out(nodes.by_group @ by_node) + 1e-300, leave_one_out(nodes.failed)
+    total = mass.sum(axis=1) + failed
+    lower, upper = np.append(places[0], places), np.append(places, places[-1])
+    upper[-1] = np.nextafter(upper[-1], np.inf)
+    return Law(lower, upper, (lower + upper) / 2, mass / total[:, None], 0 * lower, failed / total)
+
+
+def _with_failed_runs(law: Law, link: Link, nodes: Nodes) -> Law:
+    """A fine run is taken to fail wherever the nearest one in x did."""
+    if not (lost := np.isnan(link.y)).any():
+        return law
+    gaps = np.abs((nodes.x[:, None] - link.x) / (np.ptp(nodes.x, axis=0) + 1e-300)).sum(axis=2)
+    share = max(float(nodes.weights @ lost[gaps.argmin(axis=1)]), 1e-12)
+    # If they fail by chance, their plain share is the truth, so the interval reaches that too.
+    error = min(1.5, np.hypot(lost.sum() ** -0.5, np.log(lost.mean() / share) / 2))
+    return replace(law, failed=law.failed + blurred(np.full(len(law.failed), share), error))
