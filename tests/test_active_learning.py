@@ -66,15 +66,32 @@ def test_a_whole_distribution_with_a_heavy_tail():
     [
         (lambda x: np.sign(2.5 - x[:, 0]), 200, sf(2.5)),
         (lambda x: np.round(3.5 - linear(x), 1), 60, sf(3.45)),
+        (lambda x: np.maximum(3 - linear(x), 0), 60, sf(3)),
+        (lambda x: np.sqrt([9, 7, 5, 0])[np.searchsorted([1, 2, 3], linear(x))], 150, sf(3)),
         (lambda x: 1e-9 * (3 - x[:, 0]), 25, sf(3)),
         (lambda x: 1e9 * (3 - x[:, 0]), 25, sf(3)),
     ],
-    ids=["pass or fail", "rounded", "tiny", "huge"],
+    ids=["pass or fail", "rounded", "clipped", "states", "tiny", "huge"],
 )
 def test_awkward_outputs(model, budget, truth):
     results = [run(model, budget, seed) for seed in range(3)]
     assert_covers([covers(result, truth) for result in results])
-    assert all(result.estimate.high < 2 * truth for result in results)
+    assert all(result.estimate.high < 2 * truth or result.warnings for result in results)
+    assert np.median([result.estimate.value for result in results]) == pytest.approx(truth, rel=0.2)
+
+
+def test_a_later_question_beyond_the_true_runs_is_not_answered_with_confidence():
+    result = run(lambda x: 2 - linear(x), 30)
+    with pytest.raises(ft.UnresolvedError):
+        result.quantile(1e-9)
+    assert result.probability(below=-4).high > 30 * sf(6)
+
+
+def test_a_code_in_place_of_an_output_gives_no_confident_wrong_answer():
+    results = [
+        run(lambda x: np.where(x[:, 0] < -2.5, -1e30, 3 - linear(x)), 60, s) for s in range(3)
+    ]
+    assert all(covers(result, sf(2.5) + sf(3)) or result.warnings for result in results)
 
 
 def test_inputs_that_do_not_matter():

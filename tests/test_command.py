@@ -125,3 +125,14 @@ def test_an_input_that_no_template_uses_is_reported(tmp_path):
 def test_mistakes_are_named_before_any_run(command, settings, message):
     with pytest.raises(ft.InputError, match=message):
         ft.distribution(ft.Command(command, **settings), PLANE, budget=100)
+
+
+def test_a_format_that_hides_the_scatter_is_reported():
+    warning = sample(ft.Command("echo {{ x2:.0f }} {{ x1:.4f }}", output=r" (\S+)")).warnings[0]
+    assert "format for x2 rounds" in warning
+
+
+def test_a_new_version_runs_again(tmp_path):
+    for version in ("a", "a", "b"):
+        sample(solver(tmp_path, version=version), store=tmp_path / "s.db")
+    assert len(logged(tmp_path)) == 24

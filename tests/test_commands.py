@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import fartail as ft
-from fartail.study.exchange import import_runs
+from fartail.study.exchange import import_runs, outdated
 from fartail.study.status import describe
 from fartail.study.study import read_study
 from fartail.study.tables import write_table
@@ -124,3 +124,20 @@ def test_bad_tables_are_named(table, message, tmp_path):
 def test_text_never_becomes_a_formula(capsys):
     write_table([["=1+1", " @x", -1.5, "plain"]], None)
     assert capsys.readouterr().out == "'=1+1,' @x,-1.5,plain\n"
+
+
+def test_export_overwrites_nothing_unasked_and_says_when_it_is_out_of_date(tmp_path):
+    path = study(tmp_path)
+    read_study(path).run(progress=False)
+    (tmp_path / "mine.csv").write_text("precious")
+    assert "--force" in fartail("export", path, "-o", "mine.csv", cwd=tmp_path).stderr
+    assert (tmp_path / "mine.csv").read_text() == "precious"
+    assert outdated(path) is None
+    path.write_text(path.read_text().replace("margin =", "double ="))
+    assert "20 of these outputs" in outdated(path)
+
+
+def test_two_outputs_for_one_point_are_refused(tmp_path):
+    (tmp_path / "runs.csv").write_text("x1,x2,output\n1,2,3\n1,2,999\n")
+    with pytest.raises(ft.InputError, match="both 3 and 999"):
+        import_runs(study(tmp_path), tmp_path / "runs.csv")

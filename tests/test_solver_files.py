@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import fartail as ft
+from fartail.models.command.columns import UnreadableError
 from fartail.models.command.numbers import parse_number
-from fartail.models.command.outputs import TextOutput, UnreadableError
+from fartail.models.command.outputs import TextOutput
 from fartail.models.command.template import Template
 
 COLUMNS = {"E": 0, "größe": 1, "z": slice(2, 4)}
@@ -13,6 +14,7 @@ TABLE = b"""Step 1 of 2
  0.0   1.0D+00
  0.5-7.000E+00
  1.0   3.0
+Last force:
  3
 """
 
@@ -128,3 +130,29 @@ def test_an_overflow_or_nan_in_a_column_is_not_skipped():
 def test_unreadable_outputs_are_named(settings, raw, message):
     with pytest.raises(UnreadableError, match=message):
         TextOutput.of(settings).read(raw)
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [
+        b",time,stress\n0,0.1,55\n1,0.2,60",
+        b"time [s]  stress [MPa]  disp [mm]\n0.2 60 0.002",
+        b"Time step,stress,disp\n2,60,0.002",
+        b"t stress\n1 55\n2 60\n\nt energy\n1 7\n2 8",
+        b"t stress\n1 55\npage 2\nt stress\n--- ---\n2 60 *yield",
+        b"t,stress,note\n1,55,0\n2,60,",
+    ],
+)
+def test_a_headed_column_is_the_one_that_is_read(raw):
+    assert TextOutput(column="stress").read(raw) == 60
+
+
+@pytest.mark.parametrize("column", [2, "stress"])
+@pytest.mark.parametrize("last", [b"3 -nan(ind)", b"3.0*********", b"3", b"3 4 5"])
+def test_an_irregular_row_is_not_passed_over(column, last):
+    with pytest.raises(UnreadableError, match="Line 4"):
+        TextOutput(column=column).read(b"t stress\n1 50\n2 55\n" + last)
+
+
+def test_a_pattern_cannot_cut_a_number_short():
+    assert TextOutput(pattern=r"= ([-+.\deE]+)").read(b"tip = 1.25D+03 mm") == 1250

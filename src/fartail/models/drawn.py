@@ -24,7 +24,10 @@ class _OnDraw:
 
 def bind(model: Model, space: Space) -> Runner:
     if space.opaque is None:
-        return model._bind(space.columns)
+        runner = model._bind(space.columns)
+        if space.standard and runner.waits:
+            runner.inspect(space.values(space.draw(30, np.random.default_rng(0))))
+        return runner
     if not isinstance(model, Function):
         raise InputError(
             "A Sampler's draws can be any object, so its models must be Python functions. To run a "

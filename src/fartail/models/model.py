@@ -10,6 +10,8 @@ from fartail.arrays import Floats
 from fartail.inputs.space import Columns
 
 OK, FAILED, TIMED_OUT = "ok", "failed", "timed out"
+# The digest of a part of a model that is not on this machine. It matches any other.
+UNKNOWN = "unknown"
 
 
 @dataclass
@@ -63,6 +65,9 @@ class Runner(ABC):
     def reread(self, earlier: Finished, reading: str) -> Finished | None:
         """A run stored under another `reading`, as it reads now. None if it must be run again."""
         return None
+
+    def inspect(self, rows: Floats) -> None:  # noqa: B027
+        """Add any `cautions` that these typical inputs give cause for."""
 
     def require_local(self) -> None:  # noqa: B027
         """Raise an InputError if the model cannot run on this machine."""

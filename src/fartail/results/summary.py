@@ -25,7 +25,7 @@ def answers(result: Result) -> list[tuple[str, Estimate]]:
     if (estimate := result.estimate) is not None:
         if not 0 < estimate.value < 1:
             return [("probability", estimate)]
-        index = -special.ndtri([estimate.value, estimate.high, estimate.low])
+        index = 0.0 - special.ndtri([estimate.value, estimate.high, estimate.low])
         return [("probability", estimate), ("reliability index", Estimate(*map(float, index)))]
     tail = result._record["tail"]
     tails = [p for p in (1e-3, 1e-6, 1e-9) if p > tail * 1.001] + [tail]

@@ -4,6 +4,7 @@ import json
 import sqlite3
 from collections.abc import Collection
 
+from fartail.models.model import UNKNOWN
 from fartail.validation import listing
 
 
@@ -18,6 +19,14 @@ def find_model(
         if json.loads(stored_columns) != columns:
             parts = ["the inputs' names"]
         if not parts:
+            # Once a part has been seen, a later change to it must show.
+            known = {
+                k: identity.get(k, v) if v == UNKNOWN else v for k, v in json.loads(stored).items()
+            }
+            if known != json.loads(stored):
+                connection.execute(
+                    "UPDATE models SET identity = ? WHERE id = ?", (json.dumps(known), model)
+                )
             return model, ""
         changed = changed or listing(parts, 4)
     return None, changed
@@ -36,5 +45,6 @@ def differences(
         for path in old.keys() | new.keys()
         if old.get(path) != new.get(path)
         and path not in volatile
+        and UNKNOWN not in (old.get(path), new.get(path))
         and not (path.startswith(inside) and not (path in old and path in new))
     )

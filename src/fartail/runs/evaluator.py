@@ -83,9 +83,10 @@ class Evaluator:
         """An evaluator for another model, with its own count, on the same store and workers."""
         return self._companion(model, self.space, budget)
 
-    def earlier(self, most: int) -> tuple[Floats, Floats]:
-        """Up to `most` runs that other studies stored, as points and outputs. Only a surrogate can
-        use them, since they are no sample of this study's inputs. They count as runs."""
+    def earlier(self, most: int, otherwise: int) -> tuple[Floats, Floats]:
+        """The runs that other studies stored, as points and outputs; or `otherwise` of them, if
+        there are over `most`. Only a surrogate can use them, since they are no sample of this
+        study's inputs. They count as runs."""
         if self._ledger is None or self.space.points is None:
             return np.empty((0, self.space.dimension)), np.empty(0)
         rows, outputs = self._ledger.earlier()
@@ -96,7 +97,8 @@ class Evaluator:
                 self.space.values(points), rows, 1e-9, 1e-9 * rows.std(axis=0) if len(rows) else 0
             )
         usable = np.flatnonzero(same.all(axis=1) & (np.abs(points) < 9).all(axis=1))
-        usable = usable[np.linspace(0, len(usable) - 1, min(most, len(usable))).astype(int)]
+        if len(usable) > most:
+            usable = usable[np.linspace(0, len(usable) - 1, otherwise).astype(int)]
         return points[usable], self._evaluate(rows[usable]) if len(usable) else outputs[:0]
 
     def review(self) -> list[str]:
@@ -130,6 +132,12 @@ class Evaluator:
             batch.failures = {index: (*failure, 0) for index, failure in failures.items()}
             if self._retries:
                 batch.settled[list(failures)] = False
+            if self._ledger.unreadable:
+                self.progress.note(
+                    f"{self._ledger.unreadable:,} stored runs are repeated, since output has "
+                    'changed and their files were not kept. keep = "all" avoids that.'
+                )
+                self._ledger.unreadable = 0
             self.progress.reused += int(batch.settled.sum())
         try:
             self._judge(batch)

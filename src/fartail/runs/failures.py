@@ -68,7 +68,8 @@ class FailureLog:
             f"{self.count:,} of {calls:,} runs failed. Most often: "
             f"{self._reasons.most_common(1)[0][0]} "
             "Probabilities count them as failures, with intervals that also cover their being "
-            'safe; means leave them out. Mend the model, or set on_failure to "failure" or "safe".'
+            'safe; means leave them out. Set on_failure to "retry" to run them again, or to '
+            '"failure" or "safe".'
         ]
 
     def _error(self, headline: str) -> ModelError:

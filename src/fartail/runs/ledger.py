@@ -79,6 +79,8 @@ class Ledger:
             len(columns),
         )
         self._identity = runner.identity()
+        # Good runs that were met, but cannot be read in the present way.
+        self.unreadable = 0
         self._at_risk, self._committed, self._watched = 0.0, time.monotonic(), False
         with explained(path), connection:
             model, self.changed = find_model(connection, self._identity, columns)
@@ -281,4 +283,5 @@ class Ledger:
                     ),
                 )
                 return record
+        self.unreadable += record is None and status == OK
         return None if void else record

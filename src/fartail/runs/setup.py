@@ -83,6 +83,8 @@ def evaluating(
 
         shared = settings.on_failure, workers, companion
         dispatcher, ledger = equipped(runner, str(model))
+        for caution in runner.cautions:
+            progress.note(f"Warning: {caution}")
         if ledger is not None:
             seed = ledger.begin(question, None if settings.seed is None else seed, seed, budget)
             if ledger.changed:

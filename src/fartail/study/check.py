@@ -11,6 +11,7 @@ from fartail.inputs.density import Density
 from fartail.inputs.space import as_space
 from fartail.models.command.outputs import decoded
 from fartail.models.command.runner import CommandRunner
+from fartail.models.drawn import bind
 from fartail.runs.dispatch import execute
 from fartail.study.places import at, folder_of
 from fartail.study.status import duration
@@ -24,7 +25,7 @@ def check_study(path: Path) -> Iterator[str]:
     space = as_space(study.inputs)
     with at(path):
         method = study.checked_method()
-        runner = study.model._bind(space.columns)
+        runner = bind(study.model, space)
         runner.require_local()
     if isinstance(study.inputs, Density):
         rows = np.median(study.inputs._start, axis=0, keepdims=True)

@@ -83,13 +83,24 @@ def export(
     pending: Annotated[
         bool, typer.Option("--pending", help="List the points needed next, to run elsewhere.")
     ] = False,
+    every: Annotated[
+        bool, typer.Option("--all", help="Include cheap models and earlier versions.")
+    ] = False,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite an existing table.")] = False,
 ) -> None:
     """Print the stored runs as CSV."""
-    from fartail.study.exchange import pending_rows, stored_rows
+    from fartail.study.exchange import outdated, pending_rows, stored_rows
     from fartail.study.tables import write_table
 
+    if output is not None and output.exists():
+        if output.suffix in (".sqlite", ".db", ".toml"):
+            raise InputError(f"{output} is not a table, so it will not be overwritten.")
+        if not force:
+            raise InputError(f"{output} exists. Choose another name, or use --force.")
     with _stdout_to_stderr():
-        rows = pending_rows(path) if pending else stored_rows(path)
+        if not pending and (warning := outdated(path)):
+            print(f"Warning: {warning}")
+        rows = pending_rows(path) if pending else stored_rows(path, every=every)
     write_table(rows, output)
 
 

@@ -12,6 +12,7 @@ from fartail.errors import InputError
 from fartail.inputs.space import as_space, labels
 from fartail.models.model import FAILED, TIMED_OUT, Finished
 from fartail.runs import store
+from fartail.runs.catalogue import differences
 from fartail.runs.ledger import Ledger, stored_runs
 from fartail.study.places import at, store_of
 from fartail.study.status import existing_store
@@ -26,8 +27,37 @@ def _headings(names: list[str]) -> list[str]:
     return [*names, *(f"run_{name}" if name in taken else name for name in _EXTRA)]
 
 
-def stored_rows(path: Path) -> Iterator[Sequence[object]]:
-    """The runs of the model that was last used."""
+def outdated(path: Path) -> str | None:
+    """Why the stored outputs are not those that the study would give now, if they are not."""
+    from fartail.study.study import read_study
+
+    try:
+        study = read_study(path)
+        columns = as_space(study.inputs).columns
+        runner = study.model._bind(columns)
+    except InputError:  # a store by itself, or a study that is being edited
+        return None
+    with store.reading(existing_store(path)) as connection:
+        query = (
+            "SELECT identity, volatile, model FROM studies JOIN models ON models.id = model "
+            "ORDER BY studies.id DESC"
+        )
+        if not connection or not (latest := connection.execute(query).fetchone()):
+            return None
+        if differences(json.loads(latest[0]), runner.identity(), json.loads(latest[1])):
+            return "The model has changed since these runs were made."
+        (count,) = connection.execute(
+            "SELECT count(*) FROM runs JOIN readings ON readings.id = runs.reading "
+            "WHERE model = ? AND status = 'ok' AND readings.reading != ?",
+            (latest[2], runner.reading),
+        ).fetchone()
+    if not count:
+        return None
+    return f"{count:,} of these outputs were read under other settings than the study has now."
+
+
+def stored_rows(path: Path, *, every: bool = False) -> Iterator[Sequence[object]]:
+    """The runs of the model that was last used, or of `every` model that has the same inputs."""
     file = existing_store(path)
     with store.reading(file) as connection:
         latest = (
@@ -40,22 +70,19 @@ def stored_rows(path: Path) -> Iterator[Sequence[object]]:
         if not connection or not latest:
             raise InputError(f"{path} has no runs yet.")
         names = json.loads(latest[1])
-        yield _headings(names)
-        for rows, outputs, fields in stored_runs(
-            connection, file, latest[0], len(names), "status, seconds, finished, message"
-        ):
-            for row, output, _, status, seconds, when, message in zip(
-                rows.tolist(), outputs.tolist(), *fields, strict=True
-            ):
-                stamp = datetime.fromtimestamp(when, UTC).isoformat(timespec="seconds")
-                yield [
-                    *row,
-                    None if np.isnan(output) else output,
-                    status,
-                    float(f"{seconds:.4g}"),
-                    stamp,
-                    message,
-                ]
+        yield _headings(names) + ["model"] * every
+        models = connection.execute(
+            "SELECT id FROM models WHERE columns = ?", latest[1:]
+        ).fetchall()
+        for (model,) in models if every else [latest[:1]]:
+            extra = "status, seconds, finished, message"
+            for rows, outputs, fields in stored_runs(connection, file, model, len(names), extra):
+                for row, output, _, status, seconds, when, message in zip(
+                    rows.tolist(), outputs.tolist(), *fields, strict=True
+                ):
+                    stamp = datetime.fromtimestamp(when, UTC).isoformat(timespec="seconds")
+                    value, taken = None if np.isnan(output) else output, float(f"{seconds:.4g}")
+                    yield [*row, value, status, taken, stamp, message, *[model] * every]
 
 
 def pending_rows(path: Path) -> list[Sequence[object]]:
@@ -78,6 +105,14 @@ def import_runs(path: Path, source: Path) -> str:
     with at(source):
         rows, runs = _read_runs(read_table(source, _headings(names)[: len(names) + 1]), names)
     wanted = _snap(rows, study.pending())
+    seen: dict[bytes, float] = {}
+    for point, run in zip(rows, runs, strict=True):
+        output = run.outputs[0]
+        if np.isfinite(output) and seen.setdefault(point.tobytes(), output) != output:
+            raise InputError(
+                f"{source}: gives both {seen[point.tobytes()]:.9g} and {output:.9g} for one point. "
+                "Nothing was imported."
+            )
     file = store_of(path)
     with store.writing(file) as connection:
         ledger = Ledger(connection, file, study.model._bind(columns), str(study.model), names)
@@ -108,10 +143,11 @@ def _read_runs(table: Table, names: list[str]) -> tuple[Floats, list[Finished]]:
         zip(table.numbers(output, blanks=True), statuses.items(), strict=True)
     ):
         state = state.casefold()
-        if state not in ("", "ok", FAILED, TIMED_OUT) or not np.isfinite(rows[index]).all():
+        if not (finite := np.isfinite(rows[index])).all():
+            raise InputError(f"line {line}, column {names[finite.argmin()]}: must be finite.")
+        if state not in ("", "ok", FAILED, TIMED_OUT):
             raise InputError(
-                f'line {line}: Inputs must be finite, and status blank, "ok", "{FAILED}" or '
-                f'"{TIMED_OUT}".'
+                f'line {line}: status must be blank, "ok", "{FAILED}" or "{TIMED_OUT}".'
             )
         if state in (FAILED, TIMED_OUT):
             runs.append(Finished.failure("It was imported as a failed run."))
@@ -126,15 +162,14 @@ def _read_runs(table: Table, names: list[str]) -> tuple[Floats, list[Finished]]:
 
 
 def _snap(rows: Floats, pending: Floats) -> int:
-    """Spreadsheets keep 15 digits, so rows that close to a wanted point become that point."""
+    """Tables round their numbers, so a row that is very close to a wanted point becomes it."""
     from scipy.spatial import KDTree
 
     if not len(pending):
         return 0
-    scale = np.abs(pending).max(axis=0) + 1e-300
-    gaps, nearest = KDTree(pending / scale).query(
-        rows / scale, p=np.inf, distance_upper_bound=1e-12
-    )
+    size = np.abs(pending).max(axis=0) + 1e-280
+    scale = np.clip(1e-3 * pending.std(axis=0), 1e-12 * size, 1e-5 * size)
+    gaps, nearest = KDTree(pending / scale).query(rows / scale, p=np.inf, distance_upper_bound=1)
     close = np.isfinite(gaps)
     rows[close] = pending[nearest[close]]
     return int(close.sum())

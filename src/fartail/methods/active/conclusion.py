@@ -56,6 +56,7 @@ class Conclusion:
             )
             surrogate = self._standin.surrogate
             self._deviation = learner.audit.caution * surrogate.predict(self._cloud.points)[1]
+            self._unfitted = self._share_unfitted()
             errors = self._errors(cuts if question.event is None else question.event.cuts)
         if self._fresh:
             errors = self._corrected(errors)
@@ -108,9 +109,9 @@ class Conclusion:
         cloud, standin, target = self._cloud, self._standin, self._target
         levels = standin.latent(cuts)
         cuts, levels = (v[cloud.tail(levels) > 0] for v in (cuts, levels))
-        smallest = 1e-3 if target.event is not None else min(target.depths(cloud))
-        ladder = rungs(cloud, (smallest, smallest), 1.5)
-        if standin.rounding.step:
+        depths = self._known_depths(levels)
+        ladder = rungs(cloud, depths, 1.5)
+        if standin.rounding.ties:
             ladder = np.unique(standin.latent(standin.outputs(ladder)))
             ladder = ladder[cloud.tail(ladder) > 0]
         others = Aims.at(ladder, cloud, standin.noise)
@@ -140,8 +141,28 @@ class Conclusion:
         )
         # However well n runs are fitted, they can miss a feature that holds about 1/n of a tail.
         unseen = 0.5 / len(self._learner.points)
-        return replace(
-            errors, size=np.sqrt(errors.size**2 + self._disagreement(aims) ** 2 + unseen**2)
+        others = (unseen, self._learner.audit.unforeseen, 10 * max(0.0, self._unfitted - 0.02))
+        size = np.sqrt(errors.size**2 + self._disagreement(aims) ** 2 + np.sum(np.square(others)))
+        # Past the true runs the law is a guess, and so large an error leaves only a bound.
+        under, over = cloud.beyond(self._levels)
+        guessed = np.where(under < over, under < depths[0] * 4, over < depths[1] * 4)
+        return replace(errors, size=np.where(guessed & ~np.isin(self._levels, levels), 2.0, size))
+
+    def _known_depths(self, asked: Floats) -> tuple[float, float]:
+        """On each side, a tail mass well past every true run and every level that was asked for."""
+        known = np.append(self._standin.surrogate.mean(self._learner.points), asked)
+        under, over = self._cloud.beyond(np.array([known.min(), known.max()]))
+        return max(under[0] / 15, 1e-30), max(over[1] / 15, 1e-30)
+
+    def _share_unfitted(self) -> float:
+        """The share of its own runs that the surrogate puts firmly on the wrong side of a cut."""
+        learner, standin = self._learner, self._standin
+        good = np.isfinite(learner.outputs)
+        points, outputs = learner.points[good], learner.outputs[good]
+        cuts = self.edges if self._target.cuts is None else self._target.cuts
+        sides = cuts.searchsorted([outputs, standin.outputs(standin.surrogate.mean(points))])
+        return float(
+            np.mean((sides[0] != sides[1]) & (np.abs(standin.scores(points, outputs)) > 5))
         )
 
     def _disagreement(self, aims: Aims) -> Floats:
@@ -179,7 +200,7 @@ class Conclusion:
             errors, self._surprise = correction.corrected(
                 errors, cloud, spread, self._levels, fresh, latent, self._rng
             )
-            learner.audit.record(standin, points[:2000], outputs[:2000], 0)
+            learner.audit.record(standin, self._asked, points[:2000], outputs[:2000], 0)
         return errors
 
     def _with_crashes(self, law: Law) -> Law:
@@ -201,7 +222,9 @@ class Conclusion:
     def _warnings(self) -> list[str]:
         learner, warnings = self._learner, []
         caution = learner.audit.caution
-        if self._surprise > 4 or (caution > _FAILED_AUDIT and self._typical > 0.05):
+        upset = any(learner.audit.upsets[-2:]) and not self._fresh
+        missed = self._surprise > 4 or self._unfitted > 0.03 or upset
+        if missed or (caution > _FAILED_AUDIT and self._typical > 0.05):
             remedy = (
                 "Fresh runs have corrected the answer"
                 if self._fresh
@@ -216,6 +239,17 @@ class Conclusion:
             warnings.append(
                 "The surrogate has not converged, so the answer is rough and a failure region may "
                 "be missing. Raise the budget; a store keeps the runs made so far."
+            )
+        outputs = learner.outputs[np.isfinite(learner.outputs)]
+        values, counts = np.unique(outputs, return_counts=True)
+        if (
+            len(values) > 4
+            and counts[[0, -1]].max() > 1
+            and np.ptp(values) > 1e4 * np.ptp(values[1:-1])
+        ):
+            warnings.append(
+                f"Several runs gave {values[[0, -1]][np.abs(values[[0, -1]]).argmax()]:.6g}, far from all other outputs, "
+                "which no surrogate can follow. If it is a code for a failed run, return NaN."
             )
         if (crash_map := self._standin.crash_map) is not None and crash_map.erratic:
             warnings.append(

@@ -1,6 +1,5 @@
 """How wrong the mass beyond each level may be, because the surrogate is not the model."""
 
-
 import numpy as np
 from numpy.random import Generator
 from scipy.linalg import lapack

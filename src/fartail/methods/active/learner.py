@@ -17,7 +17,8 @@ from fartail.methods.active.acquisition import most_telling, resample
 from fartail.methods.active.aims import Target
 from fartail.methods.active.audit import Audit
 from fartail.methods.active.population import Population
-from fartail.methods.active.standin import Rounding, StandIn
+from fartail.methods.active.rounding import Rounding
+from fartail.methods.active.standin import StandIn
 from fartail.methods.method import Question
 from fartail.runs.evaluator import Evaluator
 from fartail.surrogates.classifier import Classifier
@@ -52,8 +53,9 @@ class Learner:
     def __init__(self, question: Question, evaluator: Evaluator, rng: Generator) -> None:
         self.question, self.evaluator, self.rng = question, evaluator, rng
         self._dimension = evaluator.space.dimension
-        self.points, self.outputs = evaluator.earlier(min(3 * evaluator.budget // 4, 600))
-        marks = np.empty(0) if question.event is None else question.event.cuts
+        most = min(evaluator.budget - 4, MOST_LEARNED)
+        self.points, self.outputs = evaluator.earlier(most, most // 2)
+        self._marks = marks = np.empty(0) if question.event is None else question.event.cuts
         self.selector = Selector(design.physical_coordinates(evaluator.space), marks, rng)
         self.population = Population(evaluator.space, rng, whole=question.event is None)
         self.audit = Audit()
@@ -84,15 +86,10 @@ class Learner:
 
     def refit(self, *, final: bool = False) -> None:
         good = np.isfinite(self.outputs)
-        points, outputs = self.points[good], self.outputs[good]
-        surrogate: Surrogate
-        if len(np.unique(outputs)) == 2:
-            surrogate = TwoValued(points, outputs)
-        else:
-            surrogate = self.selector.select(points, outputs, search=not final and self._search())
+        surrogate, rounding = self._fitted(self.points[good], self.outputs[good], final=final)
         self.recent = [*self.recent[-1:], surrogate]
         crash_map = None if good.all() else Classifier(self.points, ~good)
-        self.target = Target(self.question, StandIn(surrogate, Rounding.of(outputs), crash_map))
+        self.target = Target(self.question, StandIn(surrogate, rounding, crash_map))
         rounds = 3 if final or not self.history else 1
         self.cloud, self.deviation = self.population.follow(self.target, self.audit.caution, rounds)
         self.aims = self.target.aims(self.cloud, self.deviation)
@@ -128,7 +125,32 @@ class Learner:
     def learn(self, points: Floats, aimed: int) -> None:
         outputs = self._run(points)
         with one_thread():
-            self.audit.record(self.target.standin, points, outputs, aimed)
+            self.audit.record(self.target.standin, self.aims, points, outputs, aimed)
+
+    def _fitted(
+        self, points: Floats, outputs: Floats, *, final: bool
+    ) -> tuple[Surrogate, Rounding]:
+        """A run at a limit says only that the quantity behind it got that far. So it is fitted
+        only if the surrogate would otherwise contradict it."""
+        rounding, search = Rounding.of(outputs), not final and self._search()
+        if len(np.unique(outputs)) == 2:
+            return TwoValued(points, outputs), rounding
+        used = ~rounding.clipped(outputs)
+        self.selector.marks, free = self._marks, np.unique(outputs[used])
+        enough = len(free) >= max(self._dimension + 4, 0.9 * used.sum())
+        # A value far from all others is a code for something, and no limit that was reached.
+        if used.all() or not enough or np.ptp(outputs) > 3 * np.ptp(free):
+            return self.selector.select(points, outputs, search=search), rounding
+        limits, extent = np.unique(outputs[~used]), np.ptp(outputs)
+        rounding = Rounding(least=rounding.least, most=rounding.most)
+        self.selector.marks = np.union1d(self._marks, limits)
+        for _ in range(4):
+            surrogate = self.selector.select(points[used], outputs[used], search=search)
+            misses = np.abs(rounding(surrogate.outputs(surrogate.mean(points))) - outputs) * ~used
+            if misses.max() < 1e-3 * extent:
+                break
+            used[np.argsort(-misses)[: 1 + np.count_nonzero(misses) // 3]], search = True, False
+        return surrogate, rounding
 
     def _search(self) -> bool | None:
         """Whether to try other forms of surrogate; None leaves it to the selector's schedule."""

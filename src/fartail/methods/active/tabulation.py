@@ -1,6 +1,5 @@
 """The surrogate's own law, from a large sample."""
 
-
 import numpy as np
 from numpy.random import Generator
 

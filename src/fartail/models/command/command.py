@@ -43,6 +43,7 @@ class Command(Model):
         cores: int | None = None,
         dakota: bool | str = False,
         responses: Sequence[str] = ("response_fn_1",),
+        version: str | None = None,
         folder: str | os.PathLike[str] = ".",
     ) -> None:
         if not isinstance(command, str | list | tuple) or not all(
@@ -52,7 +53,7 @@ class Command(Model):
         if len(delimiters) != 2 or not all(isinstance(d, str) and d.strip() for d in delimiters):
             raise InputError('delimiters must be a pair, such as ("{", "}").')
         self._delimiters = (delimiters[0], delimiters[1])
-        self._shell = bool(shell)
+        self._shell, self._version = bool(shell), version
         self._text = command if isinstance(command, str) else shlex.join(map(os.fspath, command))
         self._words = _words(command, self._text, self._delimiters, shell=self._shell)
         self._timeout = None if timeout is None else positive("timeout", timeout)
@@ -68,7 +69,7 @@ class Command(Model):
         base = Path(folder).absolute()
         self._templates = read_files(templates, base, templates=True)
         self._files = read_files(files, base)
-        for word in self._words:
+        for word in re.split(r"[\s;&|<>()'\"]+", self._text) * self._shell + self._words:
             if is_script(base, word) and not Path(word).is_absolute():
                 self._adopt(word, base)
         target = getattr(self._output, "file", None)

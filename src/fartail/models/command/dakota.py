@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.space import Columns, labels
+from fartail.models.command.columns import UnreadableError
 from fartail.models.command.numbers import parse_number
-from fartail.models.command.outputs import UnreadableError, decoded
+from fartail.models.command.outputs import decoded
 
 PARAMETERS, RESULTS = "params.in", "results.out"
 STYLES = ("standard", "aprepro")

@@ -1,7 +1,6 @@
 """Reads one number from what a solver wrote."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 
 from fartail.errors import InputError
 from fartail.files import wide_encoding
+from fartail.models.command.columns import UnreadableError, read_column
 from fartail.models.command.numbers import parse_number
 from fartail.validation import one_of, suggest, whole
 
@@ -19,12 +19,17 @@ _REDUCTIONS: dict[str, Any] = {
     "max": np.max,
     "min": np.min,
 }
-# Fixed-width columns run together where a minus sign takes the last blank.
-_BETWEEN_CELLS = re.compile(r"\s*[,;]\s*|\s+|(?<=\d)(?=-\d*\.\d)")
+_REST_OF_NUMBER = re.compile(r"(?<=[\d.])\d*(?:\.\d+)?(?:[eEdD][+-]?\d+)?")
 
 
-class UnreadableError(Exception):
-    """The run's output holds no usable number."""
+def _matches(pattern: str, text: str) -> list[str]:
+    """A match that stops inside a number, as at the D of 1.25D+03, is extended to its end."""
+    found = []
+    for match in re.finditer(pattern, text, re.MULTILINE):
+        group = match.re.groups
+        rest = _REST_OF_NUMBER.match(text, match.end(group)) if match[group] else None
+        found.append((match[group] or "") + (rest[0] if rest else ""))
+    return found
 
 
 def decoded(raw: bytes) -> str:
@@ -71,10 +76,10 @@ class TextOutput:
     def read(self, raw: bytes) -> float:
         text = decoded(raw)
         if self.column is not None:
-            return float(_REDUCTIONS[self.reduce](self._column(text)))
+            return float(_REDUCTIONS[self.reduce](read_column(text, self.column, self.source)))
         if self.pattern is None:
             found = text.strip().split("\n")[-1:]
-        elif not (found := re.findall(self.pattern, text, re.MULTILINE)):
+        elif not (found := _matches(self.pattern, text)):
             raise UnreadableError(f"The pattern '{self.pattern}' matches nothing in {self.source}.")
         found = {"last": found[-1:], "first": found[:1]}.get(self.reduce, found)
         values = [parse_number(match) for match in found]
@@ -87,27 +92,3 @@ class TextOutput:
     @property
     def source(self) -> str:
         return self.file or "standard output"
-
-    def _column(self, text: str) -> list[float]:
-        """From the lines that hold only numbers, and as many as most such lines do."""
-        if re.search(r"\d,\d+(?:[eE][+-]?\d+)?(?:;|\t| +[-\d]+,\d)", text):
-            raise UnreadableError(
-                f"{self.source} has decimal commas. Run the solver with LC_ALL=C."
-            )
-        lines = [_BETWEEN_CELLS.split(line.strip(" \t#,;")) for line in text.split("\n")]
-        index = None if isinstance(self.column, str) else int(self.column or 1) - 1
-        rows: list[list[float | None]] = []
-        for cells, line in zip(lines, text.split("\n"), strict=True):
-            values = [parse_number(cell) for cell in cells]
-            if index is None and self.column in (names := [cell.strip("\"'") for cell in cells]):
-                index, rows = names.index(str(self.column)), []
-            elif None not in values and re.search(r"\d", line) and line.lstrip()[0] != "#":
-                rows.append(values)
-        if index is None:
-            raise UnreadableError(f'{self.source} has no column headed "{self.column}".')
-        if not (rows := [row for row in rows if len(row) > index]):
-            raise UnreadableError(
-                f"{self.source} has no rows of numbers with column {self.column}."
-            )
-        width = Counter(map(len, rows)).most_common(1)[0][0]
-        return [value for row in rows if len(row) == width and (value := row[index]) is not None]

@@ -14,13 +14,14 @@ from fartail.arrays import Floats
 from fartail.errors import InputError, ModelError, StoreError
 from fartail.inputs.space import Columns
 from fartail.models.command import dakota
+from fartail.models.command.columns import UnreadableError
 from fartail.models.command.command import Command, is_script
 from fartail.models.command.deck import File, write_files
-from fartail.models.command.outputs import UnreadableError, decoded
+from fartail.models.command.outputs import decoded
 from fartail.models.command.process import STDERR, STDOUT, Processes
 from fartail.models.command.template import Template
 from fartail.models.fingerprint import digest, fingerprint
-from fartail.models.model import TIMED_OUT, Finished, Runner
+from fartail.models.model import TIMED_OUT, UNKNOWN, Finished, Runner
 from fartail.validation import listing
 
 # An output file up to this size is stored with the run; a larger one stays in its folder.
@@ -62,13 +63,29 @@ class CommandRunner(Runner):
 
     def identity(self) -> dict[str, str]:
         settings = self._settings
-        words = [self._program_digest(word, first=not i) for i, word in enumerate(settings._words)]
+        words = [self._program_digest(word) for word in settings._words[1:]]
         protocol = settings._dakota and (settings._dakota, self._output.responses)
         return {
-            "the command": digest(words, settings._shell, settings._delimiters, protocol),
+            "the program": self._program_digest(settings._words[0], first=True),
+            "the version": digest(settings._version),
+            "the command": digest(
+                Path(settings._words[0]).name,
+                words,
+                settings._shell,
+                settings._delimiters,
+                protocol,
+            ),
             **{name: digest(file.content) for name, file in settings._files.items()},
             **{name: digest("template", f.content) for name, f in settings._templates.items()},
         }
+
+    def inspect(self, rows: Floats) -> None:
+        templates = (*self._templates.values(), *self._words)
+        if coarse := sorted(set().union(*(template.coarsened(rows) for template in templates))):
+            self.cautions += (
+                f"The format for {listing(coarse)} rounds away over a tenth of a standard "
+                "deviation, so the solver does not see the whole scatter. Give it more digits.",
+            )
 
     def require_local(self) -> None:
         program = self._settings._words[0]
@@ -159,7 +176,7 @@ class CommandRunner(Runner):
     def _in_folder(self, word: str) -> bool:
         return Path(word).as_posix() in (self._settings._files | self._settings._templates)
 
-    def _program_digest(self, word: str, *, first: bool) -> str:
+    def _program_digest(self, word: str, *, first: bool = False) -> str:
         """Programs and scripts count by their contents, wherever they are kept."""
         if self._in_folder(word):
             return word
@@ -167,7 +184,7 @@ class CommandRunner(Runner):
         if path is None and os.path.isabs(word) and is_script(Path(), word):
             path = word
         try:
-            return digest(Path(path).read_bytes()) if path else word
+            return digest(Path(path).read_bytes()) if path else UNKNOWN if first else word
         except OSError:
             return word
 

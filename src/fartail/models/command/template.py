@@ -1,7 +1,10 @@
 """Input decks with placeholders. Only the placeholders' own bytes ever change."""
 
+import contextlib
 import re
 from dataclasses import dataclass
+
+import numpy as np
 
 from fartail.arrays import Floats
 from fartail.errors import InputError, ModelError
@@ -80,6 +83,18 @@ class Template:
     def fill(self, row: Floats) -> bytes:
         text = "".join(part if isinstance(part, str) else part.text(row) for part in self._parts)
         return text.encode(self._encoding, "surrogatepass")
+
+    def coarsened(self, rows: Floats) -> set[str]:
+        """The inputs whose format hides a fair part of the differences between these rows."""
+        names = set()
+        for part in self._parts:
+            if isinstance(part, _Field) and isinstance(part.column, int):
+                values = rows[:, part.column]
+                with contextlib.suppress(ModelError):
+                    written = np.array([float(part.text(row)) for row in rows])
+                    if np.abs(written - values).max() > 0.1 * values.std() > 1e-9 * abs(values[0]):
+                        names.add(part.name)
+        return names
 
     def _literal(self, text: str, closing: str) -> None:
         self._parts.append(text.replace("\\}", "}") if closing == "}" else text)

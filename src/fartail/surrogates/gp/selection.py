@@ -33,7 +33,7 @@ class Selector:
     """
 
     def __init__(self, physical: Coordinates | None, marks: Floats, rng: Generator) -> None:
-        self._physical, self._marks, self._rng = physical, marks, rng
+        self._physical, self.marks, self._rng = physical, marks, rng
         self._fits: dict[Form, Fit] = {}
         self._best: Fit | None = None
         self._split: Pieces | None = None
@@ -84,7 +84,7 @@ class Selector:
         return Regression(pieces, physical or np.asarray)
 
     def _refit(self, start: Fit, effort: int, *, survey: bool = False) -> Fit:
-        evidence = Evidence(start, self._z(start), self._outputs, self._marks)
+        evidence = Evidence(start, self._z(start), self._outputs, self.marks)
         self._fits[start.form] = fit = evidence.maximise(effort, survey=survey)
         return fit
 
@@ -132,7 +132,7 @@ class Selector:
         starts = [Fit(form, variances, rates, 0.5 * o[:, : form.rank], base.warp) for o in options]
         if form in self._fits:
             starts.append(self._fits[form])
-        fits = [Evidence(s, self._z(s), self._outputs, self._marks).maximise(4) for s in starts]
+        fits = [Evidence(s, self._z(s), self._outputs, self.marks).maximise(4) for s in starts]
         return min(fits, key=lambda fit: fit.loss)
 
     def _gradients(self, fit: Fit) -> Floats:
@@ -148,7 +148,7 @@ class Selector:
             return None
 
         def settle(start: Fit, labels: Ints, rounds: int) -> Split:
-            return splitting.settled(start, self._z(start), outputs, self._marks, labels, rounds)
+            return splitting.settled(start, self._z(start), outputs, self.marks, labels, rounds)
 
         splits = []
         if self._split is not None:
@@ -180,7 +180,9 @@ class Selector:
             z, latent = self._all[fit.form.physical], fit.latent(self._all_outputs)
             pieces = Pieces.of(fit, z, latent, self._labels(pieces), best.sign)
         self._split = pieces
-        if gain < _SPLIT_MARGIN:
+        # The greatest of smooth pieces cannot jump, and across a jump it misses its own runs.
+        misses = np.abs(pieces.predict(self._z(fit))[0] - fit.latent(outputs))
+        if gain < _SPLIT_MARGIN or np.mean(misses > 0.03 + 4 * np.sqrt(fit.variances[4])) > 0.05:
             return None
         self._rivals = [smooth] * (gain < 3 * _SPLIT_MARGIN)
         return pieces
