@@ -15,11 +15,15 @@ CASES = {
 }
 
 
+def require(program):
+    if not shutil.which(program) and not os.environ.get("FARTAIL_REQUIRE_SOLVERS"):
+        pytest.skip(f"{program} is not installed")
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_the_example_matches_its_closed_form(name, tmp_path):
     program, threshold, constant, inputs = CASES[name]
-    if not shutil.which(program) and not os.environ.get("FARTAIL_REQUIRE_SOLVERS"):
-        pytest.skip(f"{program} is not installed")
+    require(program)
     fartail("example", name, cwd=tmp_path)
     done = fartail("run", f"{name}.toml", "--json", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
@@ -40,3 +44,15 @@ def test_the_example_matches_its_closed_form(name, tmp_path):
     exact = stats.norm.sf(np.log(threshold), centre, np.sqrt(powers**2 @ variances))
     estimate = json.loads(done.stdout)["estimate"]
     assert abs(estimate["value"] - exact) < estimate["high"] - estimate["low"] < 0.2 * exact
+
+
+def test_a_coarse_mesh_stands_in_for_the_fine_one(tmp_path):
+    require("ccx")
+    fartail("example", "calculix", cwd=tmp_path)
+    path = tmp_path / "two_meshes.toml"
+    path.write_text(path.read_text().replace("cheap_budget = 1000", "cheap_budget = 300"))
+    done = fartail("run", path, "--json", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    answer = json.loads(done.stdout)
+    assert answer["estimate"]["low"] < 0.0360 < answer["estimate"]["high"] < 0.1
+    assert (answer["calls"], answer["diagnostics"]["cheap_calls"]) == (20, [300])

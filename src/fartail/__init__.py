@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from fartail.results.result import Result as Result
     from fartail.results.storage import load as load
     from fartail.sampling.mcmc import mcmc as mcmc
+    from fartail.study.pairs import multifidelity as multifidelity
 
 # Names load on first use, so that the command line starts without NumPy and SciPy.
 _MODULES = {
@@ -63,6 +64,7 @@ _MODULES = {
     "inputs.density": "Density",
     "methods.importance.method": "ImportanceSampling",
     "methods.subset.method": "Subset",
+    "study.pairs": "multifidelity",
     "sampling.mcmc": "mcmc",
     "results.estimate": "Estimate",
     "results.result": "Result",

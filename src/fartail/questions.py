@@ -112,20 +112,42 @@ def _answer(
         cautions = evaluator.review()
     policy = settings.on_failure
     law = replace(outcome.law, reading=policy if policy in ("failure", "safe") else "either")
-    return Result(
+    outcome = replace(outcome, law=law)
+    result = result_of(outcome, question, evaluator.space, str(model), repr(method), reason, seed)
+    return replace(
+        result,
         calls=evaluator.calls,
         failed=evaluator.failures.count,
         failures=tuple(evaluator.failures.listed),
         budget=budget,
+        warnings=(*cautions, *result.warnings),
+    )
+
+
+def result_of(
+    outcome: Outcome,
+    question: Question,
+    space: Space,
+    model: str,
+    method: str,
+    reason: str,
+    seed: int,
+) -> Result:
+    """All but the counts of runs."""
+    return Result(
+        calls=0,
+        failed=0,
+        failures=(),
+        budget=0,
         seed=seed,
-        method=repr(method),
+        method=method,
         reason=reason,
-        warnings=(*cautions, *shortfalls(question, law), *outcome.warnings),
-        samples=_samples(outcome, question, evaluator.space),
-        _law=law,
+        warnings=(*shortfalls(question, outcome.law), *outcome.warnings),
+        samples=_samples(outcome, question, space),
+        _law=outcome.law,
         _edges=outcome.edges,
         _record={
-            "model": str(model),
+            "model": model,
             "inputs": dict(space.description),
             "tail": question.tail,
             "event": question.event and [question.event.below, question.event.above],

@@ -4,25 +4,46 @@ The output is the work of the traction. The paper's probability of 1e-3 belongs 
 5.7991e-4, not to the 5.601e-4 that it prints.
 """
 
+import math
+
 import numpy as np
-from scipy import special
 
 from fartail.arrays import Floats
+from fartail.compiled import compiled, decay
 from fartail.inputs.joint import Inputs
 from fartail.problems.problem import Problem
 
 _ELEMENTS, _BLOCKS, _OPENING = 1000, 10, 0.5e-3
-_MEMORY = np.exp(-0.01)
+_MEMORY = math.exp(-0.01)
+
+
+@compiled
+def _uniform(h: float) -> float:
+    """2 Phi(h) - 1, to 2e-7 (Abramowitz & Stegun 7.1.26), in a form that vectorises."""
+    t = 1 / (1 + 0.3275911 * abs(h) / math.sqrt(2))
+    series = 1.421413741 + t * (-1.453152027 + t * 1.061405429)
+    return math.copysign(
+        1 - t * (0.254829592 + t * (-0.284496736 + t * series)) * decay(h * h / 2), h
+    )
+
+
+@compiled
+def _fill(normals: Floats, strength: Floats, energy: Floats) -> None:
+    for run in range(len(normals)):
+        row, field, energies = normals[run], strength[run], energy[run]
+        field[0] = last = row[0]
+        for i in range(1, _ELEMENTS):
+            field[i] = last = _MEMORY * last + math.sqrt(1 - _MEMORY**2) * row[i]
+        for i in range(_ELEMENTS):
+            smooth = _uniform(field[i])
+            field[i] = 1 + 0.5 * smooth
+            energies[i] = 1e-3 + 0.5e-3 * (0.9 * smooth + _uniform(row[_ELEMENTS + i]))
 
 
 def _properties(normals: Floats) -> tuple[Floats, Floats]:
-    from scipy.signal import lfilter
-
-    shocks = normals[:, :_ELEMENTS] * np.sqrt(1 - _MEMORY**2)
-    shocks[:, 0] = normals[:, 0]
-    smooth = special.erf(lfilter([0.5**0.5], [1, -_MEMORY], shocks))
-    white = special.erf(normals[:, _ELEMENTS:] * 0.5**0.5)
-    return 1 + 0.5 * smooth, 1e-3 + 0.5e-3 * (0.9 * smooth + white)
+    strength, energy = np.empty((2, len(normals), _ELEMENTS))
+    _fill(np.ascontiguousarray(normals), strength, energy)
+    return strength, energy
 
 
 def _work(strength: Floats, energy: Floats) -> Floats:
@@ -48,7 +69,7 @@ def build() -> Problem:
         model=fine_interface,
         cheap=(coarse_interface,),
         inputs=Inputs.standard_normal(2 * _ELEMENTS),
-        source="Koutsourelakis (2008), example 1. Reference by inverting the characteristic function.",
+        source="Koutsourelakis (2008), example 1. Reference by its characteristic function.",
         above=5.799061604757327e-4,
         probability=1e-3,
     )

@@ -45,7 +45,7 @@ def covered_share(centres: Floats, mesh: int) -> Floats:
 
 @dataclass(frozen=True)
 class Plate:
-    """An element's yield stress is that of its "majority" phase, or the "log_mean" or the "mean"."""
+    """`rule` gives an element's yield stress: "majority", "log_mean" or "mean"."""
 
     mesh: int
     rule: str

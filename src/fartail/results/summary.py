@@ -64,7 +64,8 @@ def _failed_runs(result: Result) -> list[tuple[str, str]]:
     return [
         (
             "failed runs",
-            f"{result.failed:,}, {counted[result._law.reading]}. {result.failures[0].reason}",
+            f"{result.failed:,}, {counted[result._law.reading]}. "
+            + "".join(failure.reason for failure in result.failures[:1]),
         )
     ]
 

@@ -79,7 +79,8 @@ def evaluating(
             bound = bind(other, where)
             own = Progress(runs, settings.progress, "cheap runs")
             stack.callback(own.close)
-            return Evaluator(bound, where, runs, *equipped(bound, str(other)), own, *shared)
+            dispatcher, ledger = equipped(bound, str(other))
+            return Evaluator(bound, where, runs, dispatcher, ledger, own, *shared)
 
         shared = settings.on_failure, workers, companion
         dispatcher, ledger = equipped(runner, str(model))

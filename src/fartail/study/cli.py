@@ -112,6 +112,41 @@ def import_(path: StudyPath, table: Annotated[Path, typer.Argument(metavar="RUNS
     print(import_runs(path, table))
 
 
+@app.command(epilog="Example: fartail multifidelity pairs.csv cheap.csv --above 0.01")
+def multifidelity(
+    pairs: Annotated[Path, typer.Argument(help="Runs with a cheap and a fine output.")],
+    cheap: Annotated[Path, typer.Argument(help="Cheap outputs of plain draws from the inputs.")],
+    above: Annotated[float | None, typer.Option(help="Ask for P(fine > ABOVE).")] = None,
+    below: Annotated[float | None, typer.Option(help="Ask for P(fine <= BELOW).")] = None,
+    fine: Annotated[str | None, typer.Option(help="The fine output's column.")] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(help="A cheap column. Repeat for more.")
+    ] = None,
+    regression: Annotated[str, typer.Option(help='"flexible" or "published".')] = "flexible",
+    seed: Annotated[int, typer.Option(help="For the sampler.")] = 1,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Estimate a fine solver's output from tables of runs, and say which rows to run next."""
+    from fartail.study import pairs as tables
+    from fartail.study.places import folder_of, write_outputs
+
+    result = tables.multifidelity(
+        pairs,
+        cheap,
+        fine=fine,
+        columns=column,
+        below=below,
+        above=above,
+        regression=regression,
+        seed=seed,
+    )
+    rows = ", ".join(map(str, result.diagnostics["next_rows"]))
+    advice = f"{result}\nRun the fine solver next on these lines of {cheap}: {rows}"
+    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else advice)
+    write_outputs(result, folder_of(pairs))
+    print(f"The result, plot and report are in {folder_of(pairs)}", file=sys.stderr)
+
+
 @app.command()
 def example(
     name: Annotated[str, typer.Argument(help=f"One of: {', '.join(_EXAMPLE_NAMES)}.")],

@@ -10,6 +10,7 @@ import numpy as np
 from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.space import as_space, labels
+from fartail.models.drawn import bind
 from fartail.models.model import FAILED, TIMED_OUT, Finished
 from fartail.runs import store
 from fartail.runs.catalogue import differences
@@ -33,8 +34,7 @@ def outdated(path: Path) -> str | None:
 
     try:
         study = read_study(path)
-        columns = as_space(study.inputs).columns
-        runner = study.model._bind(columns)
+        runner = bind(study.model, as_space(study.inputs))
     except InputError:  # a store by itself, or a study that is being edited
         return None
     with store.reading(existing_store(path)) as connection:
@@ -100,8 +100,8 @@ def import_runs(path: Path, source: Path) -> str:
     from fartail.study.study import read_study
 
     study = read_study(path)
-    columns = as_space(study.inputs).columns
-    names = labels(columns)
+    space = as_space(study.inputs)
+    names = labels(space.columns)
     with at(source):
         rows, runs = _read_runs(read_table(source, _headings(names)[: len(names) + 1]), names)
     wanted = _snap(rows, study.pending())
@@ -115,7 +115,7 @@ def import_runs(path: Path, source: Path) -> str:
             )
     file = store_of(path)
     with store.writing(file) as connection:
-        ledger = Ledger(connection, file, study.model._bind(columns), str(study.model), names)
+        ledger = Ledger(connection, file, bind(study.model, space), str(study.model), names)
         known, outputs, _ = ledger.look_up(rows)
         given = np.array([run.outputs[0] for run in runs])
         if (clash := known & np.isfinite(outputs) & ~np.isclose(outputs, given, 1e-9, 0)).any():

@@ -1,4 +1,4 @@
-"""The [inputs], [correlation] and [density] sections."""
+"""The [inputs], [correlation], [density] and [sampler] sections."""
 
 from pathlib import Path
 from typing import Any
@@ -9,14 +9,20 @@ from fartail.inputs.families import FAMILIES, Truncated
 from fartail.inputs.fields import RandomField
 from fartail.inputs.joint import Inputs
 from fartail.inputs.marginal import as_marginal
+from fartail.inputs.sampler import Sampler
 from fartail.study.models import load_function
 from fartail.study.places import at, construct
 from fartail.study.schema import Correlation, StudyFile
 from fartail.validation import number, one_of, suggest
 
 
-def read_inputs(file: StudyFile, folder: Path) -> Inputs | Density:
+def read_inputs(file: StudyFile, folder: Path) -> Inputs | Density | Sampler:
     correlation = file.correlation
+    if file.sampler is not None:
+        if file.inputs is not None or correlation is not None or file.density is not None:
+            raise InputError("[sampler] takes the place of the other inputs. Remove them.")
+        with at("sampler"):
+            return Sampler(load_function(file.sampler.python, folder))
     if file.density is not None:
         if file.inputs is not None or correlation is not None:
             raise InputError(

@@ -4,10 +4,13 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from fartail.errors import InputError
 from fartail.validation import suggest
+
+if TYPE_CHECKING:
+    from fartail.results.result import Result
 
 Built = TypeVar("Built")
 
@@ -18,6 +21,12 @@ def folder_of(study: Path) -> Path:
 
 def store_of(study: Path) -> Path:
     return folder_of(study) / "store.sqlite"
+
+
+def write_outputs(result: "Result", folder: Path) -> None:
+    result.save(folder / "result.npz")
+    result.plot(folder / "plot.png")
+    result.report(folder / "report.html")
 
 
 @contextmanager

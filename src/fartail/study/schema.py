@@ -70,11 +70,17 @@ class DensitySection(_Section):
     effort: float | None = None
 
 
+class SamplerSection(_Section):
+    python: str
+
+
 class StudyFile(_Section):
     inputs: dict[str, Any] | None = None
     density: DensitySection | None = None
     correlation: Correlation | None = None
+    sampler: SamplerSection | None = None
     model: ModelSection
+    cheap: list[ModelSection] | None = None
     question: QuestionSection = QuestionSection()
     run: Run
     cluster: dict[str, Any] | None = None
@@ -104,6 +110,8 @@ def validate(content: dict[str, Any]) -> StudyFile:
 def _section(path: list[str]) -> type[BaseModel]:
     section: Any = StudyFile
     for key in path:
-        annotation = section.model_fields[key].annotation
-        section = (get_args(annotation) or [annotation])[0]
+        if not key.isdigit():
+            section = section.model_fields[key].annotation
+        while get_args(section):
+            section = get_args(section)[0]
     return section  # type: ignore[no-any-return]

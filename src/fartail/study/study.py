@@ -13,6 +13,7 @@ from fartail.errors import InputError
 from fartail.files import read_text
 from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
+from fartail.inputs.sampler import Sampler
 from fartail.inputs.space import as_space
 from fartail.methods.active.method import ActiveLearning
 from fartail.methods.choice import settle_method
@@ -21,6 +22,7 @@ from fartail.methods.method import Method, Question
 from fartail.methods.monte_carlo import MonteCarlo
 from fartail.methods.multicanonical.method import Multicanonical
 from fartail.methods.multicanonical.refinement import LocalGP
+from fartail.methods.multifidelity.method import MultiFidelity
 from fartail.methods.subset.method import Subset
 from fartail.models.model import Model
 from fartail.results.event import Event
@@ -32,7 +34,7 @@ from fartail.study import schema
 from fartail.study.cluster import check_cluster, cluster_executor
 from fartail.study.inputs import read_inputs
 from fartail.study.models import read_model
-from fartail.study.places import at, construct, folder_of, store_of
+from fartail.study.places import at, construct, folder_of, store_of, write_outputs
 from fartail.validation import one_of, whole
 
 MOST_BYTES = 1_000_000
@@ -40,6 +42,7 @@ _METHODS: dict[str, Any] = {
     "active_learning": ActiveLearning,
     "monte_carlo": MonteCarlo,
     "multicanonical": Multicanonical,
+    "multi_fidelity": MultiFidelity,
     "subset": Subset,
     "importance_sampling": ImportanceSampling,
 }
@@ -50,7 +53,7 @@ _SURROGATES: dict[str, Any] = {"local_gp": LocalGP}
 @dataclass(frozen=True)
 class Study:
     path: Path
-    inputs: Inputs | Density
+    inputs: Inputs | Density | Sampler
     model: Model
     question: dict[str, Any]
     method: Method | None
@@ -61,10 +64,7 @@ class Study:
     def run(self, *, progress: bool) -> Result:
         with at(self.path), cluster_executor(self.cluster) as executor:
             result = self._ask(executor, progress=progress)
-        folder = folder_of(self.path)
-        result.save(folder / "result.npz")
-        result.plot(folder / "plot.png")
-        result.report(folder / "report.html")
+        write_outputs(result, folder_of(self.path))
         return result
 
     def checked_method(self) -> Method:
@@ -110,10 +110,10 @@ def read_study(path: Path) -> Study:
         inputs = read_inputs(file, path.parent)
         with at("question"):
             question = _question(file.question)
+        with at("cheap"):
+            cheap = [read_model(section, path.parent) for section in file.cheap or ()]
         with at("run.method"):
-            method = (
-                None if file.run.method is None else _named(file.run.method, "method", _METHODS)
-            )
+            method = _method(file.run.method, cheap)
         with at("run"):
             workers = _workers(file)
             if file.run.on_failure is not None:
@@ -158,6 +158,19 @@ def _question(section: schema.QuestionSection) -> dict[str, Any]:
             raise InputError("bins.lower must be less than bins.upper.")
         return {"edges": np.linspace(bins.lower, bins.upper, bins.count + 1)}
     return given
+
+
+def _method(entry: Any, cheap: list[Model]) -> Any:
+    if not cheap:
+        if "multi_fidelity" in (entry, isinstance(entry, dict) and entry.get("name")):
+            raise InputError("multi_fidelity needs a [[cheap]] section for each cheap model.")
+        return None if entry is None else _named(entry, "method", _METHODS)
+    settings = dict(entry) if isinstance(entry, dict) else {"name": entry or "multi_fidelity"}
+    if settings.setdefault("name", "multi_fidelity") != "multi_fidelity" or "cheap" in settings:
+        raise InputError(
+            'With [[cheap]] sections, the method is "multi_fidelity", and takes those.'
+        )
+    return _named({**settings, "cheap": cheap}, "method", _METHODS)
 
 
 def _named(entry: Any, what: str, kinds: dict[str, Any]) -> Any:

@@ -141,8 +141,8 @@ class Conclusion:
         )
         # However well n runs are fitted, they can miss a feature that holds about 1/n of a tail.
         unseen = 0.5 / len(self._learner.points)
-        others = (unseen, self._learner.audit.unforeseen, 10 * max(0.0, self._unfitted - 0.02))
-        size = np.sqrt(errors.size**2 + self._disagreement(aims) ** 2 + np.sum(np.square(others)))
+        doubted = (unseen, self._learner.audit.unforeseen, 10 * max(0.0, self._unfitted - 0.02))
+        size = np.sqrt(errors.size**2 + self._disagreement(aims) ** 2 + np.sum(np.square(doubted)))
         # Past the true runs the law is a guess, and so large an error leaves only a bound.
         under, over = cloud.beyond(self._levels)
         guessed = np.where(under < over, under < depths[0] * 4, over < depths[1] * 4)
@@ -247,9 +247,10 @@ class Conclusion:
             and counts[[0, -1]].max() > 1
             and np.ptp(values) > 1e4 * np.ptp(values[1:-1])
         ):
+            code = values[0] if abs(values[0]) > abs(values[-1]) else values[-1]
             warnings.append(
-                f"Several runs gave {values[[0, -1]][np.abs(values[[0, -1]]).argmax()]:.6g}, far from all other outputs, "
-                "which no surrogate can follow. If it is a code for a failed run, return NaN."
+                f"Several runs gave {code:.6g}, far from all other outputs, which no surrogate "
+                "can follow. If it is a code for a failed run, return NaN."
             )
         if (crash_map := self._standin.crash_map) is not None and crash_map.erratic:
             warnings.append(

@@ -71,7 +71,7 @@ def conclude(
 
 
 def _picture(link: Link, nodes: Nodes, laws: Conditionals) -> dict[str, Any]:
-    """Pairs, and the band for a new fine run. Several cheap outputs are shown by their best plane."""
+    """Pairs, and the band for a new fine run. Several cheap outputs are shown as one blend."""
     good = np.flatnonzero(np.isfinite(link.y))[:_MOST_SHOWN]
     several = nodes.x.shape[1] > 1
     along = Line.through(link.x, link.y) if several else Line(0.0, np.ones(1), 0.0)

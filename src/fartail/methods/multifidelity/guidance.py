@@ -35,13 +35,13 @@ def need(link: Link, nodes: Nodes, question: Question) -> Floats:
 def spread_over(need: Floats, count: int, rng: Generator) -> Ints:
     """Nodes at even steps through the `need`, which is far more telling than its peak alone."""
     spokes = (np.arange(count) + rng.random()) / count
-    return np.cumsum(need[:-1]).searchsorted(spokes * need.sum())
+    return np.asarray(np.cumsum(need[:-1]).searchsorted(spokes * need.sum()))
 
 
 def nearest_unused(wanted: Floats, available: Floats, used: list[int]) -> list[int]:
     """A row of `available` for each wanted x. They are added to `used`."""
     scale, start = np.nanstd(available, axis=0) + 1e-300, len(used)
-    for x in wanted[: np.isfinite(available).all(axis=1).sum() - start]:
+    for x in wanted[: max(0, np.isfinite(available).all(axis=1).sum() - start)]:
         gaps = np.nan_to_num((((available - x) / scale) ** 2).sum(axis=1), nan=np.inf)
         gaps[used] = np.inf
         used.append(int(gaps.argmin()))

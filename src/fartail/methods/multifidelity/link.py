@@ -33,10 +33,11 @@ class Line:
             )
         if not np.ptp(y):
             raise ModelError(
-                f"The fine model gave {y[0]:.9g} in all of its first {len(y)} runs. Check that it uses its inputs."
+                f"The fine model gave {y[0]:.9g} in all of its first {len(y)} runs. Check that it "
+                "uses its inputs."
             )
         unit = x.std(axis=0) + 1e-300
-        # The small penalty keeps two cheap models that nearly agree from being set against each other.
+        # The small penalty keeps two cheap models that nearly agree from cancelling out.
         z = (x - x.mean(axis=0)) / unit
         slopes = np.linalg.solve(z.T @ z + 1e-3 * len(y) * np.eye(len(unit)), z.T @ (y - y.mean()))
         residual = y - y.mean() - z @ slopes

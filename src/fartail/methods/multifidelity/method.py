@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 from fartail.arrays import Floats
 from fartail.errors import InputError
@@ -63,8 +64,8 @@ class MultiFidelity(Method):
         least, most = LEAST_PAIRS + 2 * len(self.cheap), min(MOST_PAIRS, self.cheap_budget // 4)
         if not least <= budget <= most:
             raise InputError(
-                f"The budget of fine runs must lie between {least} and {most:,}, not {budget:,}. It "
-                f"can be a quarter of cheap_budget, up to {MOST_PAIRS:,}."
+                f"The budget of fine runs must lie between {least} and {most:,}, not {budget:,}. "
+                f"It can be a quarter of cheap_budget, up to {MOST_PAIRS:,}."
             )
         for model in self.cheap:
             bind(model, space)
@@ -107,9 +108,9 @@ class MultiFidelity(Method):
                     ]
                 link.add(*run(rng.permutation(wanted)))
             outcome = conclude(link, nodes, question, cheap.points(used), rng)
-        outcome.diagnostics["cheap_calls"] = [companion.calls for companion in companions]
         for model, companion in zip(self.cheap, companions, strict=True):
             outcome.warnings.extend(f"The cheap model, {model}: {w}" for w in companion.review())
+        outcome.diagnostics["cheap_calls"] = [companion.calls for companion in companions]
         return outcome
 
 
@@ -118,7 +119,7 @@ def _across(x: Floats, count: int) -> Floats:
     ranks = np.argsort(np.argsort(x, axis=0), axis=0).astype(float)
     signs = np.sign(ranks.T @ (ranks[:, 0] - ranks[:, 0].mean()))
     odds = np.linspace(-1, 1, count) * np.log(len(x) / 3)
-    return x[np.argsort(ranks @ signs)[(len(x) / (1 + np.exp(odds))).astype(int)]]
+    return np.asarray(x[np.argsort(ranks @ signs)[(len(x) / (1 + np.exp(odds))).astype(int)]])
 
 
 def _into_the_tails(cheap: CheapRuns, line: Line, question: Question) -> None:
@@ -154,10 +155,13 @@ def _levels_to_go(
         if goal is None:
             return float(np.ceil(np.log10(probability / tail) - 1.3))
         middle, top = np.nanquantile(scores, [0.5, 0.9], method="lower")
-        fold = (top - middle) / np.log(5)
-        if not 0 < fold < np.inf:
+        indices = -special.ndtri(probability * np.array([0.5, 0.1]))
+        slope = (top - middle) / (indices[1] - indices[0])
+        if not 0 < slope < np.inf:
             return 0.0
         # Scatter lets cheap outputs that fall short of the goal supply most of the event.
-        return float(min(np.ceil((goal - scatter**2 / fold - top) / (2.3 * fold)), 8))
+        index = (indices[1] + (goal - top) / slope) / (1 + (scatter / slope) ** 2)
+        decades = (np.log(probability) - special.log_ndtr(-index)) / np.log(10)
+        return float(min(np.ceil(decades - 0.9), 8))
 
     return count

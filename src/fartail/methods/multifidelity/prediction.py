@@ -94,7 +94,9 @@ def even_grid(laws: Conditionals, weights: Floats, count: int) -> Floats:
     grid = np.linspace(low, high, 150)
     odds = np.median(log_odds(binned(few, weights, grid)[0]), axis=0).clip(-60, 60)
     inside = np.clip(odds[[0, -1]], *np.log(weights.min() / 100) * np.array([1, -1]))
-    return np.unique(np.interp(np.linspace(*inside, count), odds + 1e-9 * np.arange(150), grid))
+    return np.unique(
+        np.interp(np.linspace(inside[0], inside[1], count), odds + 1e-9 * np.arange(150), grid)
+    )
 
 
 def fine_law(link: Link, nodes: Nodes, question: Question, rng: Generator) -> tuple[Law, Floats]:
@@ -126,11 +128,11 @@ def _law(by_node: Floats, nodes: Nodes, places: Floats) -> Law:
 
 
 def _with_failed_runs(law: Law, link: Link, nodes: Nodes) -> Law:
-    """A fine run is taken to fail wherever the nearest one in x did."""
+    """Fine runs may fail wherever the nearest one in x did, or by chance. The larger of the two
+    shares is taken, and the interval reaches towards the other."""
     if not (lost := np.isnan(link.y)).any():
         return law
     gaps = np.abs((nodes.x[:, None] - link.x) / (np.ptp(nodes.x, axis=0) + 1e-300)).sum(axis=2)
-    share = max(float(nodes.weights @ lost[gaps.argmin(axis=1)]), 1e-12)
-    # If they fail by chance, their plain share is the truth, so the interval reaches that too.
-    error = min(1.5, np.hypot(lost.sum() ** -0.5, np.log(lost.mean() / share) / 2))
+    less, share = sorted([float(nodes.weights @ lost[gaps.argmin(axis=1)]), float(lost.mean())])
+    error = min(1.0, np.hypot(lost.sum() ** -0.5, np.log(share / (less + 1e-12)) / 2))
     return replace(law, failed=law.failed + blurred(np.full(len(law.failed), share), error))

@@ -83,7 +83,7 @@ class Posterior:
         tried, taken = tallies.sum(axis=0)[:, jumps.AMPLITUDE :]
         self._steps[jumps.AMPLITUDE :] *= np.exp(1.5 * (taken - 0.3 * tried) / (tried + 10))
         self._steps = np.minimum(self._steps, [9, 0, 0, 0, 30, 4, 0.7, 100, 2])
-        count, kernels = self.particles.count, self.particles.kernels
+        count, kernels = self.particles.size, self.particles.kernels
         amplitudes = kernels[:, : count.max(), 0][np.arange(count.max()) < count[:, None]]
         self._steps[jumps.BIRTH] = np.sqrt((amplitudes @ amplitudes + 1) / (len(amplitudes) + 1))
 
@@ -106,7 +106,7 @@ class Posterior:
         return Conditionals(mode, spread * (1 + skew), spread * (1 - skew))
 
     def mean_size(self) -> float:
-        return float(smc.normalised(self._log_weights) @ self.particles.count)
+        return float(smc.normalised(self._log_weights) @ self.particles.size)
 
     def _gain(self, power: float) -> Floats:
         """Eq. 27, relative to the present power."""
@@ -139,5 +139,5 @@ class Posterior:
 @compiled
 def _add_kernels(particles: Particles, x: Floats, scratch: Floats, out: Floats) -> None:
     for i in range(len(out)):
-        for k in range(particles.count[i]):
+        for k in range(particles.size[i]):
             add_kernel(particles.kernels[i, k], 1.0, x, scratch, out[i])

@@ -10,18 +10,18 @@ from fartail.arrays import Floats, Ints
 
 
 class Particles(NamedTuple):
-    """Particle i has `count[i]` kernels, each a row (amplitude, precision, centre...). `linear`
+    """Particle i has `size[i]` kernels, each a row (amplitude, precision, centre...). `linear`
     holds the constant and any slopes, and `shape` the coefficients of the noise's spread and skew.
     """
 
-    count: Ints
+    size: Ints
     kernels: Floats
     linear: Floats
     shape: Floats
 
     def take(self, which: Ints) -> "Particles":
         return Particles(
-            self.count[which], self.kernels[which], self.linear[which], self.shape[which]
+            self.size[which], self.kernels[which], self.linear[which], self.shape[which]
         )
 
 

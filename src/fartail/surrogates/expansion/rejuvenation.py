@@ -135,7 +135,7 @@ def _move_particle(
     tally: Floats,
     out: Floats,
 ) -> None:
-    kernels, count = particles.kernels[index], particles.count[index]
+    kernels, count = particles.kernels[index], particles.size[index]
     linear, shape, power = particles.linear[index], particles.shape[index], target.power
     residual, trial, scratch, above, below = work[0], work[1], work[2], work[3], work[4]
     shift, moved, other = small[0, : len(linear)], small[1, : len(linear)], small[2, : len(shape)]
@@ -214,7 +214,7 @@ def _move_particle(
                 for i in range(kernels.shape[1]):
                     kernels[k, i] = proposed[k, i]
 
-    particles.count[index] = count
+    particles.size[index] = count
     out[0] = _squares(residual, above, below, power)
     if pairs:
         out[1] = residual[-1] ** 2 * (above[-1] if residual[-1] > 0 else below[-1])

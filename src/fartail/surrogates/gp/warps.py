@@ -34,7 +34,7 @@ class Bounded:
 
     def inverse(self, latent: Floats) -> Floats:
         inset = (self.upper - self.lower) * special.expit(-np.abs(latent))
-        return np.where(latent < 0, self.lower + inset, self.upper - inset)
+        return np.asarray(np.where(latent < 0, self.lower + inset, self.upper - inset))
 
     def log_slope(self, outputs: Floats) -> Floats:
         return np.asarray(np.log(1 / (outputs - self.lower) + 1 / (self.upper - outputs)))

@@ -1,0 +1,187 @@
+"""Multi-fidelity estimation from tables of runs that were made already."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fartail import questions
+from fartail.arrays import Floats
+from fartail.errors import InputError
+from fartail.inputs.space import GROUPS, Space, log_normal
+from fartail.methods.method import Question
+from fartail.methods.multifidelity import guidance
+from fartail.methods.multifidelity.conclusion import conclude
+from fartail.methods.multifidelity.link import LEAST_PAIRS, REGRESSIONS, Line, Link
+from fartail.methods.multifidelity.method import MOST_CHEAP, MOST_PAIRS
+from fartail.methods.multifidelity.nodes import CheapSample, Nodes
+from fartail.results.event import Event
+from fartail.results.result import Result
+from fartail.study.places import at
+from fartail.study.tables import Table, name_key, read_table
+from fartail.surrogates.threads import Threads
+from fartail.validation import listing, one_of, some_seed
+
+Source = str | os.PathLike[str] | Mapping[str, ArrayLike]
+_LABELS = {"", "#", "id", "index", "row", "run", "case", "sample", "seed", "no", "no.", "nr"}
+_LEAST_CHEAP, _SUGGESTED = 100, 10
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """A file's table, or arrays by name. Rows are a file's lines, or count from 0."""
+
+    label: str
+    content: Any
+
+    @classmethod
+    def of(cls, source: Any, role: str) -> "_Columns":
+        if isinstance(source, str | os.PathLike):
+            with at(source):
+                return cls(str(source), read_table(Path(source)))
+        if not hasattr(source, "keys"):
+            raise InputError(
+                f"{role} must be a table's path, or columns by name, not {type(source).__name__}."
+            )
+        return cls(role, source)
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the columns that hold results."""
+        if isinstance(self.content, Table):
+            names = [name for name in self.content.names if self.content.is_numeric(name)]
+        else:
+            names = list(map(str, self.content.keys()))
+        return [name for name in names if name_key(name) not in _LABELS]
+
+    def read(self, names: Sequence[str], blank: str | None = None) -> tuple[Floats, list[int]]:
+        """A row whose `blank` column is empty has not been run, and is passed over."""
+        with at(self.label):
+            if not isinstance(self.content, Table):
+                for name in names:
+                    one_of("column", name, list(map(str, self.content.keys())))
+                try:
+                    values = np.column_stack([np.asarray(self.content[n], float) for n in names])
+                except (TypeError, ValueError):
+                    raise InputError(
+                        "Its columns must hold numbers, and be equally long."
+                    ) from None
+                return values, list(range(len(values)))
+            columns = [self.content.numbers(name, blanks=name == blank) for name in names]
+        run = np.array([value is not None for value in columns[-1]], dtype=bool)
+        return np.array(columns, dtype=float).T[run], np.array(list(self.content.rows))[
+            run
+        ].tolist()
+
+
+def multifidelity(
+    pairs: Source,
+    cheap: Source,
+    *,
+    fine: str | None = None,
+    columns: Sequence[str] | None = None,
+    below: float | None = None,
+    above: float | None = None,
+    edges: ArrayLike | None = None,
+    tail: float = 1e-3,
+    regression: str = "flexible",
+    seed: int | None = None,
+) -> Result:
+    """The fine output's law, or with `below` or `above` a probability, from two tables.
+
+    `cheap` has the cheap outputs of plain draws from the inputs. `pairs` has the cheap and the
+    `fine` output of some runs, which may have been picked by their cheap outputs. By default the
+    cheap `columns` are those that both tables have. `diagnostics["next_rows"]` lists the rows of
+    `cheap` that are most worth a fine run.
+    """
+    question = questions.whole_law(edges, tail)
+    if below is not None or above is not None:
+        question = Question(Event(below, above))
+    seed = some_seed(seed)
+    one_of("regression", regression, REGRESSIONS)
+    both, alone = _Columns.of(pairs, "pairs"), _Columns.of(cheap, "cheap")
+    fine, names = _roles(both, alone, fine, columns)
+    table, lines = both.read([*names, fine], blank=fine)
+    x, rows = alone.read(names)
+    table, x = (np.where(np.isfinite(values), values, np.nan) for values in (table, x))
+    _check(both.label, table, lines, alone.label, x, names)
+
+    rng = np.random.default_rng(seed)
+    table = rng.permutation(table)
+    run = table[:, :-1], table[:, -1]
+    # A table may be sorted, so its rows go to the jackknife's groups at random.
+    sample = CheapSample(x, np.full(len(x), 1 / len(x)), rng.permutation(len(x)) % GROUPS)
+    nodes = Nodes.of(sample, Line.through(*run).slopes)
+    with closing(Threads()) as threads:
+        link = Link(regression, 1000, x, run, threads, rng)
+    outcome = conclude(link, nodes, question, run[0], rng)
+    wanted = nodes.x[guidance.spread_over(guidance.need(link, nodes, question), _SUGGESTED, rng)]
+    done = np.flatnonzero(np.isin(x[:, 0], run[0][:, 0])).tolist()
+    outcome.diagnostics["next_rows"] = sorted(
+        rows[i] for i in guidance.nearest_unused(wanted, x, done)
+    )
+    failed = int(np.isnan(run[1]).sum())
+    if failed or nodes.failed.any():
+        outcome.warnings.append(
+            "Some outputs are not finite, and were taken for failed runs. Probabilities count them "
+            "as failures, with intervals that also cover their being safe."
+        )
+    places = {name: index for index, name in enumerate(names)}
+    described = dict.fromkeys(names, f"a cheap output, with {len(x):,} rows in {alone.label}")
+    space = Space(len(names), places, np.copy, log_normal, described)
+    reason = f"The runs were given as tables: {fine} on {listing(names)}."
+    result = questions.result_of(
+        outcome, question, space, fine, f"multifidelity(regression={regression!r})", reason, seed
+    )
+    return replace(result, calls=len(table), budget=len(table), failed=failed)
+
+
+def _roles(
+    both: _Columns, alone: _Columns, fine: str | None, columns: Sequence[str] | None
+) -> tuple[str, list[str]]:
+    shared = set(map(name_key, alone.names))
+    if fine is None:
+        own = [name for name in both.names if name_key(name) not in shared]
+        if len(own) != 1:
+            raise InputError(
+                f"{both.label}: Say which column is fine: one of {listing(own or both.names)}."
+            )
+        fine = own[0]
+    names = [columns] if isinstance(columns, str) else list(columns or ())
+    names = names or [n for n in both.names if name_key(n) in shared - {name_key(fine)}]
+    if not 1 <= len(names) <= MOST_CHEAP:
+        raise InputError(
+            f"The tables must share from 1 to {MOST_CHEAP} columns of cheap outputs, or those must "
+            f"be named. {both.label} has {listing(both.names)}; {alone.label} has "
+            f"{listing(alone.names)}."
+        )
+    return fine, names
+
+
+def _check(
+    first: str, table: Floats, lines: list[int], second: str, x: Floats, names: list[str]
+) -> None:
+    if (missing := np.isnan(table[:, :-1]).any(axis=1)).any():
+        raise InputError(f"{first}: row {lines[missing.argmax()]} has no finite cheap output.")
+    if not LEAST_PAIRS + len(names) <= len(table) <= MOST_PAIRS:
+        raise InputError(
+            f"{first}: has {len(table):,} pairs, and needs from "
+            f"{LEAST_PAIRS + len(names)} to {MOST_PAIRS:,}."
+        )
+    good = x[np.isfinite(x).all(axis=1)]
+    if len(good) < _LEAST_CHEAP:
+        raise InputError(f"{second}: has {len(good)} rows, and needs {_LEAST_CHEAP} or more.")
+    for name, paired, plain in zip(names, table.T, good.T, strict=False):
+        if not np.ptp(paired) or not np.ptp(plain):
+            raise InputError(f'"{name}" is constant in one of the tables. Name the cheap columns.')
+        gap = max(paired.min() - plain.max(), plain.min() - paired.max())
+        if gap > 0 or np.ptp(paired) > 30 * np.ptp(plain):
+            raise InputError(
+                f'"{name}" runs from {paired.min():.6g} to {paired.max():.6g} in {first}, but from '
+                f"{plain.min():.6g} to {plain.max():.6g} in {second}. Check its units."
+            )
