@@ -57,3 +57,19 @@ def solve(method: str, event: Any, seed: int, size: int = 1000) -> dict[str, flo
     value, half = result.getProbabilityEstimate(), result.getConfidenceLength(0.95) / 2
     runs = result.getOuterSampling() * result.getBlockSize()
     return {"value": value, "low": value - half, "high": value + half, "runs": runs}
+
+
+def approximate(name: str, order: str, solver: str) -> tuple[float, int]:
+    """FORM's or Breitung's probability, from the mean, and the runs made. NaN if it fails."""
+    event, model = reference_event(name)
+    optimiser = getattr(ot, solver)()
+    optimiser.setMaximumCallsNumber(10_000)
+    optimiser.setStartingPoint(event.getAntecedent().getDistribution().getMean())
+    try:
+        algorithm = getattr(ot, order)(optimiser, event)
+        algorithm.run()
+        found = algorithm.getResult()
+        value = found.getEventProbability if order == "FORM" else found.getEventProbabilityBreitung
+        return value(), model.calls
+    except (RuntimeError, TypeError, ValueError):
+        return np.nan, model.calls

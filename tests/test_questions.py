@@ -26,11 +26,11 @@ def test_budget_is_hard_and_a_seed_repeats(method, budget):
 @pytest.mark.parametrize(
     ("dimension", "budget", "tail", "method"),
     [
-        (2, 60, 1e-3, "LocalGP"),
+        (2, 60, 1e-3, "ActiveLearning"),
         (2, 20_000, 1e-3, "surrogate=None"),
         (2, 20_000, 0.1, "MonteCarlo"),
-        (40, 5000, 1e-3, "surrogate=None"),
-        (40, 300, 1e-3, "MonteCarlo"),
+        (201, 5000, 1e-3, "surrogate=None"),
+        (40, 80, 1e-3, "MonteCarlo"),
     ],
 )
 def test_the_default_method_is_named_with_its_reason(dimension, budget, tail, method):

@@ -7,6 +7,8 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from fartail import problems as problems
+    from fartail.calibration import calibrate as calibrate
+    from fartail.designs import design as design
     from fartail.errors import FartailError as FartailError
     from fartail.errors import InputError as InputError
     from fartail.errors import ModelError as ModelError
@@ -23,9 +25,13 @@ if TYPE_CHECKING:
     from fartail.inputs.families import Uniform as Uniform
     from fartail.inputs.families import Weibull as Weibull
     from fartail.inputs.fields import RandomField as RandomField
+    from fartail.inputs.fitting.fit import fit as fit
     from fartail.inputs.joint import Inputs as Inputs
+    from fartail.inputs.processes import RandomProcess as RandomProcess
     from fartail.inputs.sampler import Sampler as Sampler
     from fartail.methods.active.method import ActiveLearning as ActiveLearning
+    from fartail.methods.approximation.method import FORM as FORM
+    from fartail.methods.approximation.method import SORM as SORM
     from fartail.methods.importance.method import ImportanceSampling as ImportanceSampling
     from fartail.methods.monte_carlo import MonteCarlo as MonteCarlo
     from fartail.methods.multicanonical.method import Multicanonical as Multicanonical
@@ -49,6 +55,11 @@ _MODULES = {
     "errors": "FartailError InputError ModelError StoreError UnresolvedError",
     "inputs.families": "Beta Exponential Gamma Gumbel LogNormal Normal Truncated Uniform Weibull",
     "inputs.fields": "RandomField",
+    "inputs.processes": "RandomProcess",
+    "inputs.fitting.fit": "fit",
+    "calibration": "calibrate",
+    "designs": "design",
+    "methods.approximation.method": "FORM SORM",
     "inputs.joint": "Inputs",
     "methods.active.method": "ActiveLearning",
     "inputs.sampler": "Sampler",

@@ -7,21 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-import fartail
 from fartail.arrays import Floats
+from fartail.assembly import Origin, result_of, with_input_uncertainty
 from fartail.errors import InputError
 from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
 from fartail.inputs.sampler import Sampler
-from fartail.inputs.space import Space, as_space
+from fartail.inputs.space import as_space
 from fartail.methods.choice import settle_method
-from fartail.methods.method import Method, Outcome, Question
-from fartail.methods.shortfalls import shortfalls
+from fartail.methods.method import Method, Question
 from fartail.models.fingerprint import digest
 from fartail.models.function import as_model
 from fartail.results.event import Event
 from fartail.results.result import Result
-from fartail.results.samples import Samples
 from fartail.runs.setup import RunSettings, evaluating
 from fartail.sampling.warmup import Draws
 from fartail.validation import number, numbers, whole
@@ -101,19 +99,24 @@ def _answer(
     study = digest(question.event, edges, question.tail, method, space.description)
     with evaluating(model, space, budget, settings, study) as (evaluator, seed):
         rng = np.random.Generator(np.random.SFC64(seed))  # the fastest of NumPy's generators
+        evaluator.progress.label = question.watched_label
+        draws = None
         if isinstance(inputs, Density):
             draws = Draws(inputs, *method._draws(budget), rng)
             evaluator.space = draws.space(space)
-            outcome = method._run(question, evaluator, rng)
-            outcome.warnings.extend(draws.warnings())
-            outcome.diagnostics.update(draws.diagnostics())
-        else:
-            outcome = method._run(question, evaluator, rng)
+        outcome = method._run(question, evaluator, rng)
         cautions = evaluator.review()
     policy = settings.on_failure
     law = replace(outcome.law, reading=policy if policy in ("failure", "safe") else "either")
     outcome = replace(outcome, law=law)
-    result = result_of(outcome, question, evaluator.space, str(model), repr(method), reason, seed)
+    typical = None if draws is None else draws.walkers.chains.points
+    origin = Origin(str(model), repr(method), reason, seed, evaluator.history, typical)
+    result = result_of(outcome, question, evaluator.space, origin)
+    if isinstance(inputs, Inputs):
+        result = with_input_uncertainty(result, inputs)
+    elif draws is not None:
+        cautions += draws.warnings()
+        outcome.diagnostics.update(draws.diagnostics())
     return replace(
         result,
         calls=evaluator.calls,
@@ -121,39 +124,6 @@ def _answer(
         failures=tuple(evaluator.failures.listed),
         budget=budget,
         warnings=(*cautions, *result.warnings),
-    )
-
-
-def result_of(
-    outcome: Outcome,
-    question: Question,
-    space: Space,
-    model: str,
-    method: str,
-    reason: str,
-    seed: int,
-) -> Result:
-    """All but the counts of runs."""
-    return Result(
-        calls=0,
-        failed=0,
-        failures=(),
-        budget=0,
-        seed=seed,
-        method=method,
-        reason=reason,
-        warnings=(*shortfalls(question, outcome.law), *outcome.warnings),
-        samples=_samples(outcome, question, space),
-        _law=outcome.law,
-        _edges=outcome.edges,
-        _record={
-            "model": model,
-            "inputs": dict(space.description),
-            "tail": question.tail,
-            "event": question.event and [question.event.below, question.event.above],
-            "version": fartail.__version__,
-            "diagnostics": outcome.diagnostics,
-        },
     )
 
 
@@ -175,15 +145,3 @@ def _checked_edges(edges: ArrayLike) -> Floats:
             "np.linspace(0, 1, 41). Leave it out to have the range found."
         )
     return checked
-
-
-def _samples(outcome: Outcome, question: Question, space: Space) -> Samples:
-    kept = slice(None) if question.event is None else question.event.score(outcome.outputs) > 0
-    weights = outcome.weights[kept]
-    return Samples(
-        space.values(outcome.points[kept]),
-        outcome.outputs[kept],
-        weights / (weights.sum() or 1.0),
-        outcome.predicted[kept],
-        space.columns,
-    )

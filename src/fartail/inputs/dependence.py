@@ -84,7 +84,14 @@ def _from_pearson(pearson: Floats, marginals: Mapping[str, Marginal]) -> Floats:
     """By Mehler's formula, Pearson's coefficient is a power series in the copula's."""
     names = list(marginals)
     pairs = np.argwhere(np.triu(pearson, 1))
-    series = {i: _hermite_series(names[i], marginals[names[i]]) for i in np.unique(pairs)}
+    series = {}
+    for i in np.unique(pairs):
+        if (found := hermite_series(marginals[names[i]])) is None:
+            raise InputError(
+                f"{names[i]} has no finite variance, or is close to that, so its Pearson "
+                "correlation is not defined. Give a Spearman correlation."
+            )
+        series[i] = found
     converted = pearson.copy()
     for i, j in pairs:
         reached = Polynomial(series[i] * series[j])
@@ -102,8 +109,9 @@ def _from_pearson(pearson: Floats, marginals: Mapping[str, Marginal]) -> Floats:
     return converted
 
 
-def _hermite_series(name: str, marginal: Marginal, terms: int = 60) -> Floats:
-    """Coefficients of the standardised variable in orthonormal Hermite polynomials."""
+def hermite_series(marginal: Marginal, terms: int = 60) -> Floats | None:
+    """Coefficients of the standardised variable in orthonormal Hermite polynomials, or None if it
+    has no variance."""
     u = np.linspace(-16, 16, 1601)
     weights = np.exp(-(u**2) / 2)
     weights /= weights.sum()
@@ -112,10 +120,7 @@ def _hermite_series(name: str, marginal: Marginal, terms: int = 60) -> Floats:
         x = x - weights @ x
         variance = weights * x**2
     if not variance[np.abs(u) > 14].sum() < 1e-4 * variance.sum():
-        raise InputError(
-            f"{name} has no finite variance, or is close to that, so its Pearson correlation is "
-            "not defined. Give a Spearman correlation."
-        )
+        return None
     order = np.arange(terms)[:, None]
     basis = special.eval_hermitenorm(order, u) / np.sqrt(special.factorial(order))
     series = basis @ (weights * x)

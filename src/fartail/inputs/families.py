@@ -6,6 +6,7 @@ from abc import ABCMeta
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.random import Generator
 from scipy import optimize, special
 
 from fartail.arrays import Floats, Mask
@@ -300,6 +301,14 @@ class Truncated(Marginal):
         return from_tails(
             _normal_mass(self._start, u) / self._mass, _normal_mass(u, self._end) / self._mass
         )
+
+    def _plausible(self, count: int, rng: Generator) -> list[Marginal]:
+        limits = {"lower": self._lower, "upper": self._upper}
+        given = {key: limit for key, limit in limits.items() if math.isfinite(limit)}
+        return [Truncated(member, **given) for member in self._parent._plausible(count, rng)]
+
+    def _cautions(self) -> tuple[str, ...]:
+        return self._parent._cautions()
 
     def _cut(self, limit: float) -> float:
         if math.isinf(limit):

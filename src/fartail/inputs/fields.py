@@ -1,4 +1,4 @@
-"""Gaussian random fields by Karhunen-Loeve expansion."""
+"""Random fields by Karhunen-Loeve expansion."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from fartail.arrays import Floats
 from fartail.errors import InputError
+from fartail.inputs.translation import Translation
 from fartail.validation import fraction, numbers, one_of, whole
 
 _CORRELATIONS: dict[str, Callable[[Floats], Floats]] = {
@@ -20,13 +21,40 @@ _CORRELATIONS: dict[str, Callable[[Floats], Floats]] = {
 _MOST_NODES = 4000
 
 
-class RandomField:
-    """A Gaussian field at fixed `points`; the model gets an array of shape (runs, points).
+class Expansion:
+    """Values at `size` points: `mean` plus standard normal multiples of `modes` rows of `basis`.
+    With a `translation`, each is then mapped to that marginal law."""
+
+    def __init__(self, mean: Floats, basis: Floats, translation: Translation | None) -> None:
+        self.modes: int = len(basis)
+        self.size: int = basis.shape[1]
+        self._mean, self._basis = mean, basis
+        self._marginal = None if translation is None else translation.marginal
+        if translation is not None:
+            self._basis = basis / np.linalg.norm(basis, axis=0)
+
+    def from_normal(self, u: Floats) -> Floats:
+        """Values, (n, size), from standard normal coefficients, (n, modes)."""
+        gaussian = self._mean + u @ self._basis
+        return gaussian if self._marginal is None else self._marginal.from_normal(gaussian)
+
+    def to_normal(self, x: Floats) -> Floats:
+        """The coefficients that fit the values best."""
+        gaussian = x if self._marginal is None else self._marginal.to_normal(x)
+        return (gaussian - self._mean) @ np.linalg.pinv(self._basis)
+
+    def _law(self) -> str:
+        return "" if self._marginal is None else f", {self._marginal!r}"
+
+
+class RandomField(Expansion):
+    """A field at fixed `points`; the model gets an array of shape (runs, points).
 
     `correlation` is "gaussian" (exp(-r^2)), "exponential", "matern32" or "matern52", of
     r = distance / `length`, or a function of r. `length` may differ by axis, and `mean` and `std`
     by point. The expansion keeps `modes` terms, or else as many as hold the share `variance`.
     It is taken over the points themselves, or over the box `domain`: a (lower, upper) an axis.
+    It is Gaussian, unless a `marginal` takes the place of `mean` and `std`.
     """
 
     def __init__(
@@ -35,8 +63,9 @@ class RandomField:
         *,
         length: ArrayLike,
         correlation: str | Callable[[Floats], Floats] = "gaussian",
-        mean: ArrayLike = 0.0,
-        std: ArrayLike = 1.0,
+        mean: ArrayLike | None = None,
+        std: ArrayLike | None = None,
+        marginal: Any = None,
         modes: int | None = None,
         variance: float | None = None,
         domain: ArrayLike | None = None,
@@ -47,9 +76,11 @@ class RandomField:
             raise InputError("points must be a list of positions, or of rows of coordinates.")
         if modes is not None and variance is not None:
             raise InputError("Give modes or variance, not both.")
-        lengths = _one_each("length", length, sites.shape[1], "axis")
-        self._mean = _one_each("mean", mean, len(sites), "point")
-        scale = _one_each("std", std, len(sites), "point")
+        lengths = one_each("length", length, sites.shape[1], "axis")
+        if marginal is not None and not (mean is None and std is None):
+            raise InputError("A marginal sets the mean and std. Give it, or those.")
+        centre = one_each("mean", 0.0 if mean is None else mean, len(sites), "point")
+        scale = one_each("std", 1.0 if std is None else std, len(sites), "point")
         if lengths.min() <= 0 or scale.min() <= 0:
             raise InputError("A field's length and std must be greater than 0.")
         if not callable(correlation):
@@ -57,23 +88,31 @@ class RandomField:
 
         nodes, weights = _quadrature(sites, domain)
         root = np.sqrt(weights)
-        matrix = root[:, None] * correlation(cdist(nodes / lengths, nodes / lengths)) * root
-        values, vectors = np.linalg.eigh(matrix)
+        wanted = correlation(cdist(nodes / lengths, nodes / lengths))
+        translation = None if marginal is None else Translation(marginal)
+        gaussian = np.asarray if translation is None else translation.needed
+        values, vectors = np.linalg.eigh(root[:, None] * gaussian(wanted) * root)
         values, vectors = values[::-1], vectors[:, ::-1]
-        if values[-1] < -1e-8 * values[0]:
+        if translation is not None:
+            # The correlation that is needed may not exist; this is the nearest that does.
+            values = np.maximum(values, 0)
+            rows = vectors * np.sqrt(values)
+            rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+            translation.require_match(rows @ rows.T, wanted)
+        elif values[-1] < -1e-8 * values[0]:
             raise InputError("The field's correlation function is not positive definite.")
         shares = np.cumsum(values) / values.sum()
         available = int((values > 1e-13 * values[0]).sum())
         if modes is None:
-            wanted = fraction("variance", 0.99 if variance is None else variance, closed=True)
-            modes = min(int(np.searchsorted(shares, wanted)) + 1, available)
+            share = fraction("variance", 0.99 if variance is None else variance, closed=True)
+            modes = min(int(np.searchsorted(shares, share)) + 1, available)
         elif (modes := whole("modes", modes)) > available:
             raise InputError(f"The field has only {available} modes, not {modes}. Ask for fewer.")
 
         vectors = vectors[:, :available]
         # An eigenvector's sign is arbitrary; fixing it keeps a seed's meaning across machines.
         vectors = vectors * np.sign(np.exp(-np.linspace(0, 3, len(nodes))) @ vectors + 1e-300)
-        reach = correlation(cdist(sites / lengths, nodes / lengths)) * root
+        reach = gaussian(correlation(cdist(sites / lengths, nodes / lengths))) * root
         basis = (reach @ vectors / np.sqrt(values[:available])).T
         resolved = float((basis**2).sum(axis=0).mean() / correlation(np.zeros(1))[0])
         if resolved < 0.9:
@@ -81,28 +120,18 @@ class RandomField:
                 f"The field varies too quickly for an expansion over this domain, which would hold "
                 f"only {resolved:.0%} of its variance. Leave out domain, or shrink it."
             )
-        self._basis: Floats = scale * basis[:modes]
-        self.modes: int = modes
-        self.size: int = len(sites)
+        super().__init__(centre, scale * basis[:modes], translation)
         self.eigenvalues: Floats = values[:modes]
         self.variance: float = float(shares[modes - 1]) * min(resolved, 1.0)
-
-    def from_normal(self, u: Floats) -> Floats:
-        """Field values, (n, points), from standard normal coefficients, (n, modes)."""
-        return self._mean + u @ self._basis
-
-    def to_normal(self, x: Floats) -> Floats:
-        """The coefficients that fit the field values best."""
-        return (x - self._mean) @ np.linalg.pinv(self._basis)
 
     def __repr__(self) -> str:
         return (
             f"RandomField({self.size} points, {self.modes} modes, "
-            f"{self.variance:.2%} of the variance)"
+            f"{self.variance:.2%} of the variance{self._law()})"
         )
 
 
-def _one_each(name: str, values: Any, count: int, each: str) -> Floats:
+def one_each(name: str, values: Any, count: int, each: str) -> Floats:
     array = numbers(name, values)
     if array.shape not in ((), (count,)):
         raise InputError(f"{name} must be one number, or one for each {each} ({count}).")

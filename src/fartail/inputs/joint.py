@@ -12,7 +12,7 @@ from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.dependence import KINDS, copula_correlation
 from fartail.inputs.families import Normal
-from fartail.inputs.fields import RandomField
+from fartail.inputs.fields import Expansion
 from fartail.inputs.marginal import Marginal, as_marginal
 from fartail.validation import number, one_of, whole
 
@@ -43,7 +43,7 @@ class Inputs:
         self._axes: dict[str, int | slice] = {}
         width = dimension = 0
         for name, variable in self._variables.items():
-            if isinstance(variable, RandomField):
+            if isinstance(variable, Expansion):
                 self._columns[name] = slice(width, width := width + variable.size)
                 self._axes[name] = slice(dimension, dimension := dimension + variable.modes)
                 continue
@@ -83,10 +83,7 @@ class Inputs:
 
         The result has a column for each input in order, and for each point of a field.
         """
-        z = _rows(u, self.dimension)
-        if self.normal_correlation is not None:
-            z = z.copy()
-            z[:, self._joined] = z[:, self._joined] @ self._factor.T
+        z = self._joint_scores(_rows(u, self.dimension))
         if self._affine is not None:
             x = z * self._affine[1]
             x += self._affine[0]
@@ -107,11 +104,43 @@ class Inputs:
         for name, variable in self._variables.items():
             if not isinstance(variable, float):
                 u[:, self._axes[name]] = variable.to_normal(rows[:, self._columns[name]])
-        if self.normal_correlation is not None:
-            u[:, self._joined] = linalg.solve_triangular(
-                self._factor, u[:, self._joined].T, lower=True, check_finite=False
-            ).T
+        return self._independent(u)
+
+    def _joint_scores(self, u: Floats) -> Floats:
+        """From independent standard normals to the dependent scores that the variables take."""
+        if self.normal_correlation is None:
+            return u
+        scores = u.copy()
+        scores[:, self._joined] = u[:, self._joined] @ self._factor.T
+        return scores
+
+    def _independent(self, scores: Floats) -> Floats:
+        if self.normal_correlation is None:
+            return scores
+        u = scores.copy()
+        u[:, self._joined] = linalg.solve_triangular(
+            self._factor, scores[:, self._joined].T, lower=True, check_finite=False
+        ).T
         return u
+
+    def _mixing(self) -> Floats | None:
+        """The matrix M, with rows of unit length, for which the scores go as M u near the centre.
+        None if they are independent."""
+        if not self._is_dependent():
+            return None
+        steps = np.eye(self.dimension)
+        slopes = (self._joint_scores(steps) - self._joint_scores(-steps)).T
+        return np.asarray(slopes / np.linalg.norm(slopes, axis=1, keepdims=True))
+
+    def _is_dependent(self) -> bool:
+        return self.normal_correlation is not None
+
+    def _uncertain(self) -> dict[str, Marginal]:
+        """The variables whose laws may themselves be in doubt."""
+        return {name: v for name, v in self._variables.items() if isinstance(v, Marginal)}
+
+    def _cautions(self) -> list[str]:
+        return [f"{name}: {w}" for name, v in self._uncertain().items() for w in v._cautions()]
 
     def _describe(self) -> dict[str, str]:
         described = {name: repr(variable) for name, variable in self._variables.items()}
@@ -124,8 +153,8 @@ class Inputs:
         return f"Inputs({{{body}}})"
 
 
-def _as_variable(name: str, value: Any) -> Marginal | RandomField | float:
-    if isinstance(value, RandomField):
+def _as_variable(name: str, value: Any) -> Marginal | Expansion | float:
+    if isinstance(value, Expansion):
         return value
     if isinstance(value, Real):
         return number(name, value)

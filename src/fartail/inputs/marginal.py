@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 from scipy import special
 
 from fartail.arrays import Floats
@@ -24,6 +25,13 @@ class Marginal(ABC):
     @abstractmethod
     def to_normal(self, x: Floats) -> Floats:
         """The inverse of `from_normal`."""
+
+    def _plausible(self, count: int, rng: Generator) -> list["Marginal"]:
+        """If this is the average of laws that data leave open, some draws of those."""
+        return []
+
+    def _cautions(self) -> tuple[str, ...]:
+        return ()
 
 
 class SciPyMarginal(Marginal):

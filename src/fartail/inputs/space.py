@@ -43,6 +43,9 @@ class Space:
     modes: Callable[[], list[Floats]] = list
     # A Sampler's `draw`. The one coordinate then only picks a seed, so no method can follow it.
     opaque: Callable[[Generator], Any] | None = None
+    # Which coordinates are whose, and `Inputs._mixing`. Without `axes`, they are nobody's.
+    axes: Columns | None = None
+    mixing: Floats | None = None
 
     def draw(self, count: int, rng: Generator) -> Floats:
         """Draws from the input law. Draw i is in the independent group i modulo `GROUPS`."""
@@ -53,6 +56,11 @@ class Space:
     @cached_property
     def width(self) -> int:
         return len(labels(self.columns))
+
+    def named(self, point: Floats) -> dict[str, Any]:
+        """One point in the user's units."""
+        row = self.values(point[None])[0]
+        return {name: row[at].tolist() for name, at in self.columns.items()}
 
     def describe_row(self, row: Floats, *, exact: bool = False) -> str:
         most, digits = (len(self.columns), 17) if exact else (12, 9)
@@ -98,6 +106,8 @@ def as_space(inputs: Any) -> Space:
         log_normal,
         inputs._describe(),
         points=inputs.to_normal,
+        axes=inputs._axes,
+        mixing=inputs._mixing(),
     )
 
 

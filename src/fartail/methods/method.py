@@ -13,7 +13,7 @@ from fartail.errors import InputError, ModelError
 from fartail.inputs.space import Space
 from fartail.results.event import Event
 from fartail.results.histogram import automatic_edges, bin_cuts
-from fartail.results.law import Law
+from fartail.results.law import WATCHED_TAIL, Law
 from fartail.runs.evaluator import Evaluator
 
 
@@ -38,14 +38,20 @@ class Question:
         """How many standard deviations out to look for regions that the bulk does not lead to."""
         return float(-special.ndtri(self.tail)) + 0.5
 
+    @property
+    def watched_label(self) -> str:
+        return "probability" if self.event is not None else f"quantile {1 - WATCHED_TAIL:g}"
+
+    def watched(self, law: Law) -> float:
+        """The one figure that stands for the answer while it takes shape."""
+        if self.event is None:
+            return law.level(WATCHED_TAIL, upper=True)
+        return float(law.mass[0, self.event.score(law.centre) > 0].sum())
+
     def edges_for(self, law: Law) -> Floats:
         if self.edges is not None:
             return self.edges
-        tail = (
-            self.tail
-            if self.event is None
-            else np.clip(law.mass[0, self.event.score(law.centre) > 0].sum() / 10, 1e-300, 1e-3)
-        )
+        tail = self.tail if self.event is None else np.clip(self.watched(law) / 10, 1e-300, 1e-3)
         return automatic_edges(
             law, tail, int(np.clip(len(law.upper) ** 0.5, 8, 50)) if law.draws else 50
         )
@@ -65,7 +71,8 @@ class Question:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The law, and weighted points in the methods' space."""
+    """The law, and weighted points in the methods' space. A method that gives only an
+    `approximation` of the event's probability has a law that is good for nothing else."""
 
     law: Law
     edges: Floats
@@ -75,6 +82,7 @@ class Outcome:
     predicted: Mask
     warnings: list[str] = field(default_factory=list)
     diagnostics: dict[str, Any] = field(default_factory=dict)
+    approximation: float | None = None
 
 
 class Method(ABC):

@@ -1,6 +1,7 @@
-"""Direct sampling."""
+"""Direct sampling, at random or by a design."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -8,51 +9,108 @@ from numpy.random import Generator
 from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.space import GROUPS, Space
-from fartail.methods.method import Method, Outcome, Question, most_kept, require_variation
+from fartail.methods.method import (
+    Method,
+    Outcome,
+    Question,
+    most_kept,
+    require_variation,
+)
 from fartail.results.cells import leave_one_out, tally
-from fartail.results.law import Law
+from fartail.results.law import WATCHED_TAIL, Law
 from fartail.runs.evaluator import Evaluator
+from fartail.sampling.designs import DESIGNS, MOST_SOBOL, good_size, normal_design
+from fartail.validation import one_of
 
 LEAST_BUDGET = 10
+_LEAST_REPLICATES = 10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class MonteCarlo(Method):
-    """Independent draws from the inputs. It assumes nothing, and sees down to about 1 / budget."""
+    """Draws from the inputs. It assumes nothing, and sees down to about 1 / budget.
+
+    `design` is "random", "latin", "sobol", "stratified", "partial", "latin_stratified" or
+    "latin_partial". A design is drawn ten times or more, and their spread gives the interval.
+    """
+
+    design: str = "random"
+
+    def __post_init__(self) -> None:
+        one_of("design", self.design, DESIGNS)
 
     def _check(self, question: Question, space: Space, budget: int) -> None:
-        if budget < LEAST_BUDGET:
+        if budget < (needed := LEAST_BUDGET if self.design == "random" else 4 * _LEAST_REPLICATES):
             raise InputError(
-                f"A budget of {budget} is too small: Monte Carlo needs {LEAST_BUDGET} runs or more."
+                f"A budget of {budget} is too small: Monte Carlo with a {self.design} design needs "
+                f"{needed} runs or more."
+            )
+        if self.design != "random" and (space.axes is None or space.dimension > MOST_SOBOL):
+            raise InputError(
+                f'A design needs ft.Inputs of up to {MOST_SOBOL:,} dimensions. Use design="random".'
             )
 
     def _run(self, question: Question, evaluator: Evaluator, rng: Generator) -> Outcome:
-        draws, space = evaluator.remaining, evaluator.space
+        space, budget, before = evaluator.space, evaluator.remaining, evaluator.calls
         batch = most_kept(max(space.dimension, space.width)) // GROUPS * GROUPS
-        outputs = np.empty(draws)
+        size = 1
+        if self.design != "random":
+            size = good_size(self.design, min(budget // _LEAST_REPLICATES, batch), space.dimension)
+        outputs, done = np.empty(budget // size * size), 0
         kept: list[tuple[Floats, Floats]] = []
-        for start in range(0, draws, batch):
-            points = space.draw(min(batch, draws - start), rng)
-            outputs[start : start + batch] = found = evaluator(points)
+        for points in self._batches(space, len(outputs), size, batch // size * size, rng):
+            outputs[done : done + len(points)] = found = evaluator(points)
+            for count in _milestones(done, done := done + len(points)):
+                evaluator.track(_running(outputs[:count], question), before + count)
             if sum(len(part[1]) for part in kept) < batch:
                 wanted = slice(None) if question.event is None else question.event.score(found) > 0
                 kept.append((points[wanted], found[wanted]))
         if question.event is None:
             require_variation(outputs)
 
-        groups = [np.sort(outputs[group::GROUPS]) for group in range(min(GROUPS, draws))]
-        # Draws from chains are not quite independent, so their interval comes from the groups.
-        independent = draws if space.standard else 0
-        edges = question.edges_for(_law(groups, np.empty(0), independent))
+        rows = outputs.reshape(-1, size)
+        groups = [
+            np.sort(rows[group::GROUPS], axis=None) for group in range(min(GROUPS, len(rows)))
+        ]
+        # Draws from chains or a design are not independent, so the groups give their interval.
+        independent = len(outputs) if space.standard and size == 1 else 0
+        edges = question.edges_for(_law(groups, np.empty(0), len(outputs) * space.standard))
+        law = _law(groups, question.cuts_for(edges), independent)
         points, found = (np.concatenate(column) for column in zip(*kept, strict=True))
         return Outcome(
-            _law(groups, question.cuts_for(edges), independent),
+            law if size == 1 else replace(law, spacing=1 / len(outputs)),
             edges,
             points,
             found,
             np.ones(len(points)),
             np.zeros(len(points), dtype=bool),
+            diagnostics={} if size == 1 else {"replicates": len(rows), "points_in_each": size},
         )
+
+    def _batches(
+        self, space: Space, total: int, size: int, batch: int, rng: Generator
+    ) -> Iterator[Floats]:
+        for start in range(0, total, batch):
+            count = min(batch, total - start)
+            if size == 1:
+                yield space.draw(count, rng)
+            else:
+                sets = range(count // size)
+                yield np.vstack(
+                    [normal_design(self.design, size, space.dimension, rng) for _ in sets]
+                )
+
+
+def _milestones(start: int, end: int) -> list[int]:
+    counts = (10 ** np.arange(1, 10, 0.1)).astype(int)
+    return [int(count) for count in counts[(start < counts) & (counts <= end)]]
+
+
+def _running(outputs: Floats, question: Question) -> float:
+    if question.event is not None:
+        return float(np.mean(question.event.score(outputs) > 0))
+    good = outputs[np.isfinite(outputs)]
+    return float(np.quantile(good, 1 - WATCHED_TAIL)) if len(good) else np.nan
 
 
 def _law(groups: list[Floats], cuts: Floats, draws: int) -> Law:

@@ -3,6 +3,10 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from fartail.arrays import Floats
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -12,11 +16,20 @@ class Estimate:
     low: float
     high: float
 
+    @classmethod
+    def _spanning(cls, values: Floats, weights: Floats) -> "Estimate":
+        """The median and the central 95% of a weighted sample."""
+        order = np.argsort(values)
+        shares = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+        return cls(*np.interp([0.5, 0.025, 0.975], shares, values[order]).tolist())
+
     def __float__(self) -> float:
         return self.value
 
     def __format__(self, spec: str) -> str:
         spec = spec or f".{self._digits()}g"
+        if (self.low, self.high) in ((0, 1), (-math.inf, math.inf)):
+            return f"{self.value:{spec}} (no interval)"
         return f"{self.value:{spec}} (95%: {self.low:{spec}} to {self.high:{spec}})"
 
     def __str__(self) -> str:
@@ -25,7 +38,7 @@ class Estimate:
     def _digits(self) -> int:
         """Enough to tell the limits from the value."""
         gaps = [g for g in (self.high - self.value, self.value - self.low) if 0 < g < math.inf]
-        if not gaps or not self.value:
+        if not gaps or not self.value or (self.low, self.high) == (0, 1):
             return 4
         return min(17, max(3, 2 + math.ceil(math.log10(abs(self.value) / max(gaps)))))
 

@@ -13,6 +13,8 @@ from fartail.results.intervals import binomial_limits, jackknife_variance, skewe
 
 # An event is resolved once its variance is that of this many independent hits.
 _RESOLVED_HITS = 4.0
+# The upper tail whose quantile stands for a distribution in progress and convergence plots.
+WATCHED_TAIL = 1e-3
 
 Limits = tuple[Floats, Floats, Floats]
 
@@ -28,6 +30,8 @@ class Law:
 
     `failed` is the probability of a failed run, by row, and is in no cell. `reading` says what
     it counts as when an event's probability is asked for: "failure", "safe" or "either".
+
+    `spacing` is the probability of one sample in a design, whose groups can all agree by chance.
     """
 
     lower: Floats
@@ -38,6 +42,7 @@ class Law:
     failed: Floats
     draws: int = 0
     reading: str = "either"
+    spacing: float = 0.0
 
     def event(self, start: Floats, end: Floats, *, complement: bool = False) -> Limits:
         """As `between`, with failed runs read as `reading` says. Under "either" the value takes
@@ -182,12 +187,15 @@ class Law:
         if self.draws:
             return np.full(rare.shape[1], float(self.draws))
         with np.errstate(divide="ignore", invalid="ignore"):
-            relative = np.maximum(jackknife_variance(rare / rare[0]), 1e-12)
+            relative = jackknife_variance(rare / rare[0]) + (1.2 * self.spacing / rare[0]) ** 2
+            relative = np.maximum(relative, 1e-12)
             trials = (1 - rare[0]) / (rare[0] * relative)
         return np.asarray(trials * (1.96 / student(len(rare) - 2)) ** 2)
 
     def _trials_near(self, output: float) -> float:
         """The same for the narrowest resolved range beside `output`; it bounds unseen events."""
+        if self.spacing:
+            return 1 / self.spacing
         count = len(self.upper)
         cell = int(np.searchsorted(self.upper, output))
         reach = 2 ** np.arange(count.bit_length() + 1)

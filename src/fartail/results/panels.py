@@ -6,15 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from fartail.figures import BLUE, ORANGE, tidy
 from fartail.results.result import Result
-
-BLUE, ORANGE = "#1f5fa8", "#c4610c"
-
-
-def tidy(axes: Axes) -> None:
-    axes.grid(alpha=0.25)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, fontsize="small")
 
 
 def _audit(axes: Axes, audit: dict[str, Any], result: Result) -> None:

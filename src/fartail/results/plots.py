@@ -1,43 +1,30 @@
-"""Density and exceedance plots."""
+"""Density, exceedance and convergence plots."""
 
-import io
-from os import PathLike
-from pathlib import Path
+import contextlib
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fartail.errors import InputError
-from fartail.files import write_whole
-from fartail.results.panels import BLUE, ORANGE, PANELS, tidy
+from fartail.errors import UnresolvedError
+from fartail.figures import BLUE, ORANGE, tidy
+from fartail.results.bars import draw_shares
+from fartail.results.law import WATCHED_TAIL
+from fartail.results.panels import PANELS
 from fartail.results.result import Result
 from fartail.results.summary import headline
 
-_LAYOUT = {"figsize": (10, 4), "layout": "constrained"}
 
-
-def plot(result: Result, path: str | PathLike[str] | None) -> Figure:
-    if path is None:
-        # Only pyplot's figures can be shown in a window or a notebook.
-        from matplotlib import pyplot
-
-        return draw(result, pyplot.figure(**_LAYOUT))  # type: ignore[arg-type]
-    figure = draw(result)
-    write_whole(path, render(figure, Path(path).suffix.lstrip(".").lower() or "png"))
-    return figure
-
-
-def render(figure: Figure, kind: str) -> bytes:
-    if kind not in figure.canvas.get_supported_filetypes():
-        raise InputError(f'A plot cannot be saved as ".{kind}". Use .png, .svg or .pdf.')
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=130)
-    return buffer.getvalue()
-
-
-def draw(result: Result, figure: Figure | None = None) -> Figure:
-    figure = figure or Figure(**_LAYOUT)  # type: ignore[arg-type]
+def draw(result: Result, figure: Figure) -> None:
+    figure.set_size_inches(10, 4)
+    flag = "; see the warnings" if result.warnings else ""
+    answer = "" if result.estimate is None else f"\n{result.estimate}"
+    figure.suptitle(f"{headline(result)}{answer} ({result.calls:,} runs{flag})", parse_math=False)
+    if result._approximate:
+        axes, found = figure.subplots(), result.sensitivity()
+        figure.set_size_inches(8, 1.9 + 0.36 * min(len(found.shares), 12))
+        axes.set_xlabel("importance factor at the design point")
+        return draw_shares(axes, found.shares, found.directions)
     panel = next((key for key in PANELS if result._record["diagnostics"].get(key)), None)
     left, right, *third = figure.subplots(1, 2 + (panel is not None))
     if panel is not None:
@@ -49,10 +36,24 @@ def draw(result: Result, figure: Figure | None = None) -> Figure:
         for index, cut in enumerate(() if result._event is None else result._event.cuts):
             axes.axvline(cut, color="0.3", ls="--", lw=1, label=None if index else "threshold")
         _frame(axes, result)
-    flag = "; see the warnings" if result.warnings else ""
-    answer = "" if result.estimate is None else f"\n{result.estimate}"
-    figure.suptitle(f"{headline(result)}{answer} ({result.calls:,} runs{flag})", parse_math=False)
-    return figure
+
+
+def draw_convergence(result: Result, figure: Figure) -> None:
+    figure.set_size_inches(7, 3)
+    axes, (runs, values) = figure.subplots(), np.transpose(result._record["history"])
+    axes.plot(runs, values, "o-", color=BLUE, ms=3, label="running estimate")
+    with contextlib.suppress(UnresolvedError):
+        final = result.estimate or result.quantile(1 - WATCHED_TAIL)
+        axes.axhline(final.value, color=ORANGE, lw=1, label="final estimate")
+        if not result._approximate and np.isfinite([final.low, final.high]).all():
+            axes.axhspan(final.low, final.high, color=ORANGE, alpha=0.2, lw=0, label="its interval")
+    if result.estimate is not None and values.max() > 10 * values.min() > 0:
+        axes.set_yscale("log")
+    if runs[-1] > 50 * runs[0]:
+        axes.set_xscale("log")
+    label = "probability" if result.estimate else f"quantile {1 - WATCHED_TAIL:g}"
+    axes.set(xlabel="true runs", ylabel=label)
+    tidy(axes)
 
 
 def _density(axes: Axes, result: Result) -> None:

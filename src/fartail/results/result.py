@@ -15,8 +15,9 @@ from fartail.results.estimate import Estimate
 from fartail.results.event import Event
 from fartail.results.failures import Failure
 from fartail.results.histogram import Histogram, histogram_of
-from fartail.results.law import Law
+from fartail.results.law import WATCHED_TAIL, Law
 from fartail.results.samples import Samples
+from fartail.results.sensitivity import Sensitivity, Standardised, analyse
 from fartail.validation import fraction, whole
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ class Result:
     samples: Samples
     _law: Law
     _edges: Floats
+    _standardised: Standardised | None
     # The model's and the inputs' descriptions, the version, and the method's diagnostics.
     _record: Mapping[str, Any] = field(default_factory=dict)
 
@@ -54,7 +56,29 @@ class Result:
     @cached_property
     def estimate(self) -> Estimate | None:
         """The answer of `ft.probability`; None for a distribution."""
+        if self._approximate:
+            return Estimate(self._record["approximation"], 0.0, 1.0)
         return self._event.estimate(self._law) if self._event else None
+
+    @property
+    def input_uncertainty(self) -> Estimate | None:
+        """The median and central 95% of the probability over the plausible laws of fitted inputs.
+        None for a distribution, or where no input was fitted."""
+        spread = self._record["input_uncertainty"]
+        return Estimate(*spread) if spread else None
+
+    @property
+    def _approximate(self) -> bool:
+        return self._record["approximation"] is not None
+
+    @property
+    def _sampled(self) -> Law:
+        if self._approximate:
+            raise UnresolvedError(
+                "FORM and SORM approximate one probability, which is the estimate. For anything "
+                "else, ask again, or use ft.distribution."
+            )
+        return self._law
 
     @property
     def _event(self) -> Event | None:
@@ -63,7 +87,7 @@ class Result:
 
     @cached_property
     def histogram(self) -> Histogram:
-        return histogram_of(self._law, self._edges)
+        return histogram_of(self._sampled, self._edges)
 
     @property
     def diagnostics(self) -> dict[str, Any]:
@@ -73,14 +97,19 @@ class Result:
     def probability(self, *, below: float | None = None, above: float | None = None) -> Estimate:
         """P(y <= below) or P(y > above). With both, that of the two tails together, or of the
         band between if above < below. Beyond the samples the value is 0 and `high` a bound."""
-        return Event(below, above).estimate(self._law)
+        event = Event(below, above)
+        return (
+            self.estimate
+            if self.estimate and event == self._event
+            else event.estimate(self._sampled)
+        )
 
     def quantile(self, p: float) -> Estimate:
         """The output that is not exceeded with probability `p`."""
-        return self._law.quantile(fraction("p", p))
+        return self._sampled.quantile(fraction("p", p))
 
     def mean(self) -> Estimate:
-        return self._law.summary(lambda law: law.mass * law.centre, "The mean")
+        return self._sampled.summary(lambda law: law.mass * law.centre, "The mean")
 
     def moment(self, k: int, *, central: bool = True) -> Estimate:
         """The k-th moment about the mean, so 2 is the variance; with `central=False`, about 0."""
@@ -92,7 +121,7 @@ class Result:
             about = (law.mass @ law.centre)[:, None] if central else 0.0
             return law.mass * (law.centre - about) ** order
 
-        return self._law.summary(terms, f"Moment {order}")
+        return self._sampled.summary(terms, f"Moment {order}")
 
     def expectation(self, h: Callable[[Floats], Any]) -> Estimate:
         """The mean of h(y). `h` takes an array of outputs, all within the range of the samples."""
@@ -116,7 +145,7 @@ class Result:
                 )
             return np.asarray(law.mass * values)
 
-        return self._law.summary(terms, "This expectation")
+        return self._sampled.summary(terms, "This expectation")
 
     def cvar(self, p: float) -> Estimate:
         """The mean of the highest outputs, those beyond `quantile(p)`."""
@@ -135,6 +164,26 @@ class Result:
             return Estimate(start.value, start.low, np.inf)
         return self._law.summary(terms, "The conditional value at risk")
 
+    def sensitivity(self, *, below: float | None = None, above: float | None = None) -> Sensitivity:
+        """What drives the event, with no further runs. For a distribution, that is the event given
+        here, or else the upper tail."""
+        event = self._event if below is None and above is None else Event(below, above)
+        if self._event is not None and event != self._event:
+            raise UnresolvedError(
+                f"This result keeps only the samples with {self._event}. Ask ft.probability about "
+                "the other event."
+            )
+        if self._standardised is None:
+            raise UnresolvedError(
+                "This result has no weighted sample of named inputs in the event, so it cannot say "
+                "what drives it."
+            )
+        if event is None:
+            highest = np.argsort(-self.samples.outputs)[:200]
+            tail = np.clip(self.samples.weights[highest].sum(), WATCHED_TAIL, 0.25)
+            event = Event(None, self._law.level(tail, upper=True))
+        return analyse(self.samples, self._standardised, event, self._record["diagnostics"])
+
     def to_dict(self) -> dict[str, Any]:
         """The answer as plain values, ready for JSON."""
         from fartail.results.summary import as_dict
@@ -143,9 +192,10 @@ class Result:
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """Density and exceedance on log scales. With `path`, the figure is saved there."""
-        from fartail.results.plots import plot
+        from fartail.figures import plotted
+        from fartail.results.plots import draw
 
-        return plot(self, path)
+        return plotted(lambda figure: draw(self, figure), path)
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write one self-contained HTML page."""

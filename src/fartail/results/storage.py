@@ -5,6 +5,7 @@ import json
 import zipfile
 import zlib
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +15,14 @@ from fartail.results.failures import Failure
 from fartail.results.law import Law
 from fartail.results.result import Result
 from fartail.results.samples import Samples
+from fartail.results.sensitivity import Axes, Standardised
 
 FORMAT = "fartail-result"
 VERSION = 1
 _SCALARS = ("calls", "failed", "budget", "seed", "method", "reason")
 _LAW = ("lower", "upper", "centre", "mass", "error", "failed")
 _SAMPLES = ("points", "outputs", "weights", "predicted")
+_STANDARDISED = ("coordinates", "log_density", "mixing")
 
 
 def save(result: Result, path: str | PathLike[str]) -> None:
@@ -32,11 +35,13 @@ def save(result: Result, path: str | PathLike[str]) -> None:
         "failures": [vars(failure) for failure in result.failures],
         "draws": result._law.draws,
         "reading": result._law.reading,
-        "columns": {
-            name: [column.start, column.stop] if isinstance(column, slice) else column
-            for name, column in result.samples.columns.items()
-        },
+        "spacing": result._law.spacing,
+        "columns": _spelled(result.samples.columns),
     }
+    optional: dict[str, Any] = {}
+    if (frame := result._standardised) is not None:
+        header["axes"] = _spelled(frame.axes)
+        optional = {n: array for n in _STANDARDISED if (array := getattr(frame, n)) is not None}
     buffer = io.BytesIO()
     np.savez_compressed(
         buffer,
@@ -44,6 +49,7 @@ def save(result: Result, path: str | PathLike[str]) -> None:
         edges=result._edges,
         **{f"law_{name}": getattr(result._law, name) for name in _LAW},
         **{f"samples_{name}": getattr(result.samples, name) for name in _SAMPLES},
+        **optional,
     )
     write_whole(path, buffer.getvalue())
 
@@ -60,10 +66,10 @@ def load(path: str | PathLike[str]) -> Result:
                     f"{path}: has result format {header['version']}, and this fartail reads up "
                     f"to {VERSION}. Upgrade fartail."
                 )
-            columns = {
-                name: slice(*column) if isinstance(column, list) else column
-                for name, column in header["columns"].items()
-            }
+            columns, frame = _places(header["columns"]), None
+            if "axes" in header:
+                arrays = {name: archive.get(name) for name in _STANDARDISED}
+                frame = Standardised(**arrays, axes=_places(header["axes"]))
             return Result(
                 **{name: header[name] for name in _SCALARS},
                 warnings=tuple(header["warnings"]),
@@ -73,8 +79,10 @@ def load(path: str | PathLike[str]) -> Result:
                     **{n: archive[f"law_{n}"] for n in _LAW},
                     draws=header["draws"],
                     reading=header["reading"],
+                    spacing=header["spacing"],
                 ),
                 _edges=archive["edges"],
+                _standardised=frame,
                 _record=header["record"],
             )
     except InputError:
@@ -85,3 +93,11 @@ def load(path: str | PathLike[str]) -> Result:
         raise InputError(
             f"{path}: is not a fartail result, or is damaged. ft.load opens what Result.save wrote."
         ) from error
+
+
+def _spelled(places: Axes) -> dict[str, Any]:
+    return {n: [at.start, at.stop] if isinstance(at, slice) else at for n, at in places.items()}
+
+
+def _places(spelled: dict[str, Any]) -> Axes:
+    return {name: slice(*at) if isinstance(at, list) else at for name, at in spelled.items()}

@@ -11,6 +11,7 @@ from scipy import special
 from fartail.errors import UnresolvedError
 from fartail.results.estimate import Estimate
 from fartail.results.result import Result
+from fartail.validation import listing
 
 
 def headline(result: Result) -> str:
@@ -23,10 +24,13 @@ def headline(result: Result) -> str:
 def answers(result: Result) -> list[tuple[str, Estimate]]:
     """The figures worth showing unasked, less those that the run did not resolve."""
     if (estimate := result.estimate) is not None:
-        if not 0 < estimate.value < 1:
-            return [("probability", estimate)]
-        index = 0.0 - special.ndtri([estimate.value, estimate.high, estimate.low])
-        return [("probability", estimate), ("reliability index", Estimate(*map(float, index)))]
+        rows = [("approximate probability" if result._approximate else "probability", estimate)]
+        if 0 < estimate.value < 1:
+            index = 0.0 - special.ndtri([estimate.value, estimate.high, estimate.low])
+            rows.append(("reliability index", Estimate(*map(float, index))))
+        if (spread := result.input_uncertainty) is not None:
+            rows.append(("over plausible input laws", spread))
+        return rows
     tail = result._record["tail"]
     tails = [p for p in (1e-3, 1e-6, 1e-9) if p > tail * 1.001] + [tail]
     questions: list[tuple[str, Callable[[], Estimate]]] = [
@@ -41,6 +45,30 @@ def answers(result: Result) -> list[tuple[str, Estimate]]:
         with contextlib.suppress(UnresolvedError):
             rows.append((label, ask()))
     return rows
+
+
+def meaning(result: Result) -> str:
+    """What the intervals take in, and what they cannot."""
+    if result._approximate:
+        return (
+            "The limit state was replaced by a simple surface at its design point. The error of "
+            "that is unknown, so there is no interval. Confirm the figure with a sampling method."
+        )
+    covered = "sampling error"
+    if "pairs" in result._record["diagnostics"]:
+        covered = "the cheap sample's error, and the doubt about how the fine output follows it"
+    elif "error_over_expected" in result._record["diagnostics"]:
+        covered = "sampling error and the surrogate's, which true runs have audited"
+    fitted = (
+        " The probability is the average over the plausible laws of the fitted inputs. Its range "
+        "over those laws is given apart, and only more data would narrow that."
+    )
+    return (
+        f"The 95% intervals cover {covered}. They take the model and the inputs as given, and "
+        "cannot allow for a failure region that no run points to."
+        + fitted
+        * (result.input_uncertainty is not None)
+    )
 
 
 def provenance(result: Result) -> list[tuple[str, str]]:
@@ -71,7 +99,13 @@ def _failed_runs(result: Result) -> list[tuple[str, str]]:
 
 
 def as_text(result: Result) -> str:
-    rows = [*((label, str(value)) for label, value in answers(result)), *provenance(result)]
+    rows = [(label, str(value)) for label, value in answers(result)]
+    if result._approximate:
+        found = result._record["diagnostics"]
+        point = [f"{n} = {v:.5g}" for n, v in found["design_point"].items() if isinstance(v, float)]
+        factors = [f"{name} {share:.1%}" for name, share in found["importance_factors"].items()]
+        rows += [("design point", listing(point) or "a field"), ("importance", listing(factors))]
+    rows += provenance(result)
     width = max(len(label) for label, _ in rows)
     lines = [
         textwrap.fill(
@@ -89,6 +123,8 @@ def as_dict(result: Result) -> dict[str, Any]:
     answer: dict[str, Any]
     if result.estimate is not None:
         answer = {"estimate": result.estimate.to_dict(), "event": str(result._event)}
+        if (spread := result.input_uncertainty) is not None:
+            answer["input_uncertainty"] = spread.to_dict()
     else:
         bins = result.histogram
         names = ("edges", "probability", "low", "high", "density")

@@ -57,6 +57,7 @@ class Evaluator:
         self._companion = companion
         self.space, self.budget, self.progress, self.workers = space, budget, progress, workers
         self.calls = 0
+        self.history: list[tuple[int, float]] = []
         self.failures = FailureLog(on_failure, space, batched=runner.batched)
         self._runner, self._dispatcher, self._ledger = runner, dispatcher, ledger
         self._retries = RETRIES if on_failure == "retry" else 0
@@ -78,6 +79,12 @@ class Evaluator:
         if self.failures.count == self.calls > 0 == self.remaining:
             raise self.failures.all_failed()
         return outputs
+
+    def track(self, estimate: float, calls: int | None = None) -> None:
+        """Note the running estimate. One of 0 says only that nothing has been found yet."""
+        if estimate and np.isfinite(estimate):
+            self.history.append((calls or self.calls, float(estimate)))
+            self.progress.estimate = estimate
 
     def companion(self, model: Model, budget: int) -> "Evaluator":
         """An evaluator for another model, with its own count, on the same store and workers."""

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from datetime import timedelta
 from typing import Any
 
 _SECONDS_BETWEEN_LINES = 10.0
@@ -13,6 +14,7 @@ class Progress:
     def __init__(self, budget: int, show: bool | None, unit: str = "runs") -> None:
         self._budget, self._unit = budget, unit
         self._calls = self._failed = self.reused = 0
+        self.label, self.estimate = "estimate", 0.0
         self._quiet = show is False
         self._work: float | None = None
         self._started = self._printed = time.monotonic()
@@ -51,11 +53,22 @@ class Progress:
             f" ({counts})" if counts else ""
         )
 
+    def _state(self) -> str:
+        return self._runs() + (f", {self.label} {self.estimate:.4g}" if self.estimate else "")
+
+    def _stored_share(self) -> float:
+        """Stored runs took no time, so they say nothing of the time left."""
+        return self.reused / self._budget if self._work is None else 0.0
+
     def _show(self) -> None:
         share = min(1.0, max(self._work or 0.0, self._calls / self._budget * (self._work is None)))
         if self._bar is not None:
-            self._bar.set_description_str(self._runs(), refresh=False)
+            self._bar.set_description_str(self._state(), refresh=False)
             self._bar.update(share - self._bar.n)
         elif self._lines and (now := time.monotonic()) - self._printed > _SECONDS_BETWEEN_LINES:
             self._printed = now
-            print(f"{self._runs()}, {share:.0%} done", file=sys.stderr, flush=True)
+            left = ""
+            if (done := share - self._stored_share()) > 0:
+                seconds = round((now - self._started) * (1 - share) / done)
+                left = f", {timedelta(seconds=max(seconds, 0))} left"
+            self.note(f"{self._state()}, {share:.0%} done{left}")

@@ -78,6 +78,11 @@ class Mixture:
         layers = ((0.6, 0.2), (0.25, 1.5), (0.15, 5.0))
         return Mixture.blend([(share, self.widened(1 + k * unit)) for share, k in layers])
 
+    def covariances(self) -> Floats:
+        extra = self.scales**2 - self.rest[:, None] ** 2
+        round_part = self.rest[:, None, None] ** 2 * np.eye(self.means.shape[1])
+        return np.asarray(round_part + np.einsum("kr,kri,krj->kij", extra, self.axes, self.axes))
+
     def draw(self, count: int, rng: Generator) -> Floats:
         which = self.pick(rng.random(count))
         return self.place(which, rng.standard_normal((count, self.means.shape[1])))

@@ -5,6 +5,7 @@ from numpy.random import Generator
 from scipy import special
 
 from fartail.arrays import Floats
+from fartail.sampling.designs import sobol
 from fartail.sampling.mixture import Mixture
 
 # Later coordinates of a short Sobol sequence are no better than random ones.
@@ -16,13 +17,9 @@ def quasi_draws(mixture: Mixture, count: int, rng: Generator) -> Floats:
 
     The first coordinate picks the component, and the second runs along its first axis.
     """
-    from scipy.stats import qmc
-
     dimension = mixture.means.shape[1]
     used = min(dimension, _MOST_COORDINATES)
-    engine = qmc.Sobol(used + 1, bits=30, seed=rng)
-    uniform = engine.random_base2(int(count - 1).bit_length())[:count]
-    uniform += rng.random(uniform.shape) * 2.0**-30  # the grid itself would include 0
+    uniform = sobol(count, used + 1, rng)
     which = mixture.pick(uniform[:, 0])
     noise = np.hstack(
         [special.ndtri(uniform[:, 1:]), rng.standard_normal((count, dimension - used))]

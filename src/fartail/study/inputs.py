@@ -1,5 +1,6 @@
 """The [inputs], [correlation], [density] and [sampler] sections."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,16 @@ from fartail.inputs.families import FAMILIES, Truncated
 from fartail.inputs.fields import RandomField
 from fartail.inputs.joint import Inputs
 from fartail.inputs.marginal import as_marginal
+from fartail.inputs.processes import RandomProcess
 from fartail.inputs.sampler import Sampler
+from fartail.models.expression import Expression
 from fartail.study.models import load_function
 from fartail.study.places import at, construct
 from fartail.study.schema import Correlation, StudyFile
+from fartail.study.tables import read_table
 from fartail.validation import number, one_of, suggest
+
+_EXPANSIONS: dict[str, Callable[..., Any]] = {"field": RandomField, "process": RandomProcess}
 
 
 def read_inputs(file: StudyFile, folder: Path) -> Inputs | Density | Sampler:
@@ -36,7 +42,7 @@ def read_inputs(file: StudyFile, folder: Path) -> Inputs | Density | Sampler:
     variables = {}
     for name, entry in file.inputs.items():
         with at(f"inputs.{name}"):
-            variables[name] = _variable(entry)
+            variables[name] = _variable(entry, folder)
     if correlation is None:
         with at("inputs"):
             return Inputs(variables)
@@ -46,30 +52,53 @@ def read_inputs(file: StudyFile, folder: Path) -> Inputs | Density | Sampler:
         )
 
 
-def _variable(entry: Any) -> Any:
+def _variable(entry: Any, folder: Path) -> Any:
     if not isinstance(entry, dict):
         return number("A constant", entry)
     settings = dict(entry)
-    if "distribution" not in settings:
+    if "distribution" not in settings and "data" not in settings:
         raise InputError(
             '"distribution" is missing. Write { distribution = "normal", mean = 5, std = 1 }, '
-            "or a plain number for a constant."
+            '{ data = "tests.csv", column = "yield" }, or a plain number for a constant.'
         )
+    if "data" in settings:
+        limits = settings.pop("truncate", None)
+        return _truncated(construct(_fitter(folder), "a fit", settings), limits)
     name = str(settings.pop("distribution")).lower()
-    if name == "field":
-        return construct(RandomField, "a field", settings)
+    if name in _EXPANSIONS:
+        if "marginal" in settings:
+            with at("marginal"):
+                settings["marginal"] = _variable(settings["marginal"], folder)
+        if isinstance(settings.get("spectrum"), str):
+            formula = Expression(settings["spectrum"])._bind({"omega": 0})
+            settings["spectrum"] = lambda omega: formula.run(omega[:, None], 0, None).outputs
+        return construct(_EXPANSIONS[name], f"a {name}", settings)
     limits = settings.pop("truncate", None)
     if name.startswith("scipy."):
-        marginal = _scipy(name.removeprefix("scipy."), settings)
-    else:
-        marginal = FAMILIES[one_of("distribution", name, [*FAMILIES, "field", "scipy.NAME"])](
-            **settings
-        )
+        return _truncated(_scipy(name.removeprefix("scipy."), settings), limits)
+    family = FAMILIES[one_of("distribution", name, [*FAMILIES, *_EXPANSIONS, "scipy.NAME"])]
+    return _truncated(family(**settings), limits)
+
+
+def _truncated(marginal: Any, limits: Any) -> Any:
     if limits is None:
         return marginal
     if not isinstance(limits, dict) or not set(limits) <= {"lower", "upper"}:
         raise InputError("truncate takes lower, upper or both, as truncate = { lower = 0 }.")
     return Truncated(marginal, **limits)
+
+
+def _fitter(folder: Path) -> Callable[..., Any]:
+    def fitted(data: Any, column: Any, families: Any = None) -> Any:
+        from fartail.inputs.fitting.fit import fit
+
+        if not isinstance(data, str) or not isinstance(column, str):
+            raise InputError("data is the path of a table, and column a heading in it.")
+        with at(data):
+            cells = read_table(folder / data, [column]).numbers(column, blanks=True)
+            return fit([value for value in cells if value is not None], families)
+
+    return fitted
 
 
 def _scipy(name: str, settings: dict[str, Any]) -> Any:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from fartail import questions
 from fartail.arrays import Floats
+from fartail.assembly import Origin, result_of
 from fartail.errors import InputError
 from fartail.inputs.space import GROUPS, Space, log_normal
 from fartail.methods.method import Question
@@ -135,9 +136,8 @@ def multifidelity(
     described = dict.fromkeys(names, f"a cheap output, with {len(x):,} rows in {alone.label}")
     space = Space(len(names), places, np.copy, log_normal, described)
     reason = f"The runs were given as tables: {fine} on {listing(names)}."
-    result = questions.result_of(
-        outcome, question, space, fine, f"multifidelity(regression={regression!r})", reason, seed
-    )
+    origin = Origin(fine, f"multifidelity(regression={regression!r})", reason, seed, [])
+    result = result_of(outcome, question, space, origin)
     return replace(result, calls=len(table), budget=len(table), failed=failed)
 
 

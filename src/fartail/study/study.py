@@ -16,6 +16,7 @@ from fartail.inputs.joint import Inputs
 from fartail.inputs.sampler import Sampler
 from fartail.inputs.space import as_space
 from fartail.methods.active.method import ActiveLearning
+from fartail.methods.approximation.method import FORM, SORM
 from fartail.methods.choice import settle_method
 from fartail.methods.importance.method import ImportanceSampling
 from fartail.methods.method import Method, Question
@@ -44,6 +45,8 @@ _METHODS: dict[str, Any] = {
     "multicanonical": Multicanonical,
     "multi_fidelity": MultiFidelity,
     "subset": Subset,
+    "form": FORM,
+    "sorm": SORM,
     "importance_sampling": ImportanceSampling,
 }
 _LIMITS = {"below", "above"}
@@ -178,7 +181,7 @@ def _named(entry: Any, what: str, kinds: dict[str, Any]) -> Any:
     settings = dict(entry) if isinstance(entry, dict) else {"name": entry}
     if "name" not in settings and len(kinds) > 1:
         raise InputError(f'The table needs a "name", one of: {", ".join(kinds)}.')
-    name = one_of(what, settings.pop("name", next(iter(kinds))), kinds)
+    name = one_of(what, str(settings.pop("name", next(iter(kinds)))).lower(), kinds)
     if "surrogate" in settings:
         settings["surrogate"] = _named(settings["surrogate"], "surrogate", _SURROGATES)
     return construct(kinds[name], name, settings)

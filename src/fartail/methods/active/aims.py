@@ -10,6 +10,7 @@ from fartail.arrays import Floats, Ints
 from fartail.methods.active.cloud import Cloud
 from fartail.methods.active.standin import StandIn
 from fartail.methods.method import Question
+from fartail.results.law import WATCHED_TAIL
 
 # A bin further out than this is not pursued.
 _DEEPEST = 1e-20
@@ -93,6 +94,12 @@ class Target:
 
     def probability(self, cloud: Cloud) -> float:
         return float(cloud.live @ (self.depth(cloud.mean) > 0))
+
+    def watched(self, cloud: Cloud) -> float:
+        """As `Question.watched`."""
+        if self.event is not None:
+            return self.probability(cloud)
+        return float(self.standin.outputs(cloud.level(np.array([WATCHED_TAIL]), True))[0])
 
     def depths(self, cloud: Cloud) -> tuple[float, float]:
         """The tail masses that a distribution must reach, below and above."""

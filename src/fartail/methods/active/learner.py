@@ -20,6 +20,7 @@ from fartail.methods.active.population import Population
 from fartail.methods.active.rounding import Rounding
 from fartail.methods.active.standin import StandIn
 from fartail.methods.method import Question
+from fartail.methods.sobol import sobol_indices
 from fartail.runs.evaluator import Evaluator
 from fartail.surrogates.classifier import Classifier
 from fartail.surrogates.gp.selection import Selector
@@ -95,6 +96,24 @@ class Learner:
         self.aims = self.target.aims(self.cloud, self.deviation)
         doubt = self.cloud.live @ self.aims.doubt(self.cloud.mean, self.deviation)
         self.history.append((len(self.points), float(doubt) / len(self.aims.levels)))
+        self.evaluator.track(self.target.watched(self.cloud))
+
+    def sobol(self) -> dict[str, Any]:
+        standin = self.target.standin
+
+        def error(points: Floats) -> Floats:
+            mean, deviation = standin.surrogate.predict(points)
+            spread = np.hypot(self.audit.caution * deviation, standin.noise)
+            return (standin.outputs(mean + spread) - standin.outputs(mean - spread)) / 2
+
+        with one_thread():
+            return sobol_indices(
+                lambda points: standin.outputs(standin.surrogate.mean(points)),
+                error,
+                self.evaluator.space,
+                50_000,
+                self.rng,
+            )
 
     def choose(self, count: int) -> tuple[Floats, int]:
         """The next batch, and how many of its points, the first ones, are aimed at the answer."""

@@ -76,12 +76,14 @@ class ActiveLearning(Method):
                 conclusion = Conclusion(learner, evaluator.remaining)
                 break
             if early := self._close_enough(learner):
-                return early.outcome()
+                conclusion = early
+                break
             size = self.batch * max(1, round(len(learner.points) / (7 * self.batch)))
             with one_thread():
                 batch = learner.choose(min(size, evaluator.remaining))
             learner.learn(*batch)
         outcome = conclusion.outcome()
+        outcome.diagnostics["sobol"] = learner.sobol()
         reached = half_width(conclusion.law, learner, conclusion.edges)
         if self.tolerance is not None and self.tolerance < reached < np.inf:
             outcome.warnings.append(

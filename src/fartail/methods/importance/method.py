@@ -78,13 +78,15 @@ def _estimate(
     size = evaluator.remaining // _SCRAMBLES
     direct = not mixture.means.any()
     keep = most_kept(max(evaluator.space.width, evaluator.space.dimension)) // _SCRAMBLES
-    parts, kept = [], []
+    parts, kept, total = [], [], 0.0
     for group in range(_SCRAMBLES):
         points = quasi_draws(mixture, size, rng)
         outputs = evaluator(points)
         weights = np.exp(log_normal(points) - mixture.log_density(points)) / (size * _SCRAMBLES)
         failed = event.score(outputs) > 0
         parts.append(Weighted(outputs, weights * (failed | direct), np.full(size, group)))
+        total += float(weights @ failed)
+        evaluator.track(total * _SCRAMBLES / (group + 1))
         kept.append(tuple(values[:keep][failed[:keep]] for values in (points, outputs, weights)))
     weights = np.concatenate([part.weights for part in parts])
     effective = effective_size(weights / weights.max()) if weights.any() else 0.0

@@ -62,20 +62,25 @@ class Multicanonical(Method):
             return _conclude(
                 question,
                 sampler,
-                _sample(question, sampler, fill=not self.samples),
+                _sample(question, sampler, evaluator, fill=not self.samples),
                 evaluator.space,
             )
         with closing(Threads()) as threads:
             refiner = Refiner(self.surrogate, evaluator, question.reach, threads, rng)
             sampler = Sampler(self.samples or _SURROGATE_SAMPLES, refiner, evaluator, rng)
-            iterations = _sample(question, sampler, refiner)
+            iterations = _sample(question, sampler, evaluator, refiner)
             return refiner.account(
                 _conclude(question, sampler, iterations, evaluator.space), question
             )
 
 
 def _sample(
-    question: Question, sampler: Sampler, refiner: Refiner | None = None, *, fill: bool = False
+    question: Question,
+    sampler: Sampler,
+    evaluator: Evaluator,
+    refiner: Refiner | None = None,
+    *,
+    fill: bool = False,
 ) -> list[Iteration]:
     """Short iterations until the ladder reaches both ends, then ever longer ones.
 
@@ -92,6 +97,7 @@ def _sample(
     while left := (total := sampler.total_steps) - sampler.steps:
         done = sampler.steps / total
         pool = Pool(iterations[-2:] if untrained else iterations)
+        evaluator.track(question.watched(pool.law))
         ladder = build_ladder(pool.law, pool.counts, question, exploring=done < 0.5)
         if done < 0.5 and any(ladder.reaching):
             steps = short

@@ -12,6 +12,7 @@ from fartail.errors import InputError, ModelError
 from fartail.inputs.space import Space
 from fartail.methods.method import Outcome, Question, require_variation
 from fartail.methods.multicanonical.ladder import Ladder
+from fartail.methods.sobol import sobol_indices
 from fartail.results.histogram import bin_cuts
 from fartail.results.intervals import blurred
 from fartail.runs.evaluator import Evaluator
@@ -241,6 +242,13 @@ class Refiner:
                 "kernel_power": self._surrogate.kernel.power,
                 "error_over_expected": calibration,
                 "share_misplaced": misplaced,
+                "sobol": sobol_indices(
+                    lambda at: self._surrogate.predict(at, deviation=False)[0],
+                    lambda at: self._surrogate.predict(at)[1] * max(calibration, 0.5),
+                    self._evaluator.space,
+                    min(20_000, len(outcome.weights)),
+                    self._rng,
+                ),
             },
         )
 

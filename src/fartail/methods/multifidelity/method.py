@@ -18,6 +18,7 @@ from fartail.methods.multifidelity.cheap import CheapRuns
 from fartail.methods.multifidelity.conclusion import conclude
 from fartail.methods.multifidelity.link import LEAST_PAIRS, REGRESSIONS, Line, Link
 from fartail.methods.multifidelity.nodes import Nodes
+from fartail.methods.multifidelity.prediction import watched
 from fartail.models.drawn import bind
 from fartail.models.function import as_model
 from fartail.runs.evaluator import Evaluator
@@ -107,6 +108,7 @@ class MultiFidelity(Method):
                         guidance.spread_over(guidance.need(link, nodes, question), size, rng)
                     ]
                 link.add(*run(rng.permutation(wanted)))
+                evaluator.track(watched(link, nodes, question))
             outcome = conclude(link, nodes, question, cheap.points(used), rng)
         for model, companion in zip(self.cheap, companions, strict=True):
             outcome.warnings.extend(f"The cheap model, {model}: {w}" for w in companion.review())

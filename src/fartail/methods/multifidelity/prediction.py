@@ -99,6 +99,15 @@ def even_grid(laws: Conditionals, weights: Floats, count: int) -> Floats:
     )
 
 
+def watched(link: Link, nodes: Nodes, question: Question) -> float:
+    """As `Question.watched`, roughly."""
+    laws = link.conditionals(nodes.x, 50)
+    if question.event is not None:
+        return float(chances(laws, link, question.event).mean(axis=0) @ nodes.weights)
+    grid = even_grid(laws, nodes.weights, 40)
+    return question.watched(_law(binned(laws, nodes.weights, grid)[1], nodes, link.outputs(grid)))
+
+
 def fine_law(link: Link, nodes: Nodes, question: Question, rng: Generator) -> tuple[Law, Floats]:
     """The posterior mean, with rows that hold the posterior's spread and the error of the cheap
     sample; and the histogram's edges."""

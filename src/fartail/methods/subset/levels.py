@@ -91,10 +91,11 @@ class Descent:
         kernel: str,
         size: int | None,
         p0: float,
+        track: Callable[[float], None] = lambda estimate: None,
     ) -> None:
         self._event, self._space, self._model, self._rng = event, space, run, rng
         self._left = runs
-        self._size, self._p0 = size, p0
+        self._size, self._p0, self._track = size, p0, track
         self._ensemble = Ensemble(kernel, space, rng)
         self.levels: list[Level] = []
         self.stalled = False
@@ -103,6 +104,7 @@ class Descent:
         level = self._first()
         while True:
             self.levels.append(level)
+            self._track(level.probability * level.share)
             if level.share >= self._p0 or level.probability < _SMALLEST_PROBABILITY:
                 return self.levels
             threshold = _threshold(level.scores.ravel(), self._p0)

@@ -76,6 +76,7 @@ class Subset(Method):
             kernel=self.kernel,
             size=self.samples_per_level,
             p0=self.p0,
+            track=evaluator.track,
         )
         last = descent.descend()[-1]
         outcome = conclude(descent, question, event, evaluator.space)

@@ -1,0 +1,55 @@
+"""Designs on their own, for runs that are made by other means."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fartail.arrays import Floats
+from fartail.errors import InputError
+from fartail.inputs.joint import Inputs
+from fartail.sampling.designs import DESIGNS, MOST_SOBOL, normal_design
+from fartail.sampling.reduction import reduce_sample
+from fartail.validation import one_of, some_seed, whole
+
+_MOST_VALUES, _MOST_REDUCED, _MOST_REDUCED_WIDTH = 100_000_000, 500, 100
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """`points` in the user's units, with `weights` that sum to 1. `["load"]` is one input's."""
+
+    points: Floats
+    weights: Floats
+    _columns: Mapping[str, int | slice]
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.points[:, self._columns[one_of("input", name, self._columns)]]
+
+
+def design(inputs: Inputs, count: int, kind: str = "latin", *, seed: int | None = None) -> Points:
+    """`count` points that represent the inputs. `kind` is a design of `ft.MonteCarlo`, or
+    "reduced" for a few unequally weighted points that match the inputs' laws and moments."""
+    if not isinstance(inputs, Inputs):
+        raise InputError(f"A design needs ft.Inputs, not {type(inputs).__name__}.")
+    one_of("design", kind, [*DESIGNS, "reduced"])
+    count, dimension = whole("count", count, 2), inputs.dimension
+    if count * inputs._width > _MOST_VALUES or (kind == "sobol" and dimension > MOST_SOBOL):
+        raise InputError(f"{count:,} points in {dimension:,} dimensions are too many for a design.")
+    rng = np.random.default_rng(some_seed(seed))
+    if kind != "reduced":
+        points = inputs.from_normal(normal_design(kind, count, dimension, rng))
+        return Points(points, np.full(count, 1 / count), inputs._columns)
+    if count > _MOST_REDUCED or max(inputs._width, dimension) > _MOST_REDUCED_WIDTH:
+        raise InputError(
+            f"A reduced design has up to {_MOST_REDUCED} points and {_MOST_REDUCED_WIDTH} columns. "
+            'Beyond that, use "sobol".'
+        )
+    sample = inputs.from_normal(normal_design("sobol", 2**15, dimension, rng))
+    points = inputs.from_normal(normal_design("latin", count, dimension, rng))
+    varies = np.ptp(sample, axis=0) > 0
+    points[:, varies], weights = reduce_sample(sample[:, varies], points[:, varies])
+    return Points(points, weights, inputs._columns)

@@ -1,0 +1,36 @@
+"""The probability plot of a fit."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import special
+
+from fartail.figures import BLUE, tidy
+
+if TYPE_CHECKING:
+    from fartail.inputs.fitting.fit import Fit
+
+_TAILS = np.array([1e-4, 1e-3, 0.01, 0.1])
+
+
+def draw(fit: "Fit", figure: Figure) -> None:
+    figure.set_size_inches(7, 4.5)
+    axes, values, u = figure.subplots(), fit._values, np.linspace(-4, 4, 161)
+    members = fit._plausible(400, np.random.default_rng(0))
+    low, high = np.quantile([member.from_normal(u) for member in members], [0.025, 0.975], axis=0)
+    axes.fill_betweenx(u, low, high, color=BLUE, alpha=0.15, lw=0, label="95% of plausible laws")
+    for name, family in fit.families.items():
+        if family.probability > 0.005:
+            label = f"{name}, {family.probability:.0%}"
+            axes.plot(family.distribution.from_normal(u), u, lw=1, label=label)
+    axes.plot(fit.from_normal(u), u, "k--", lw=1.5, label="a new value")
+    ranks = special.ndtri((np.arange(len(values)) + 0.625) / (len(values) + 0.25))
+    axes.plot(values, ranks, "ko", ms=3, label=f"{len(values):,} values")
+    ticks = np.concatenate([_TAILS, [0.5], 1 - _TAILS[::-1]])
+    axes.set_yticks(special.ndtri(ticks), [f"{p:g}" for p in ticks])
+    reach = np.ptp(values)
+    limits = max(low[0], values[0] - 2 * reach), min(high[-1], values[-1] + 2 * reach)
+    axes.set_xlim(min(limits[0], values[0] - reach / 20), max(limits[1], values[-1] + reach / 20))
+    axes.set(xlabel="value", ylabel="probability of a smaller value")
+    tidy(axes)

@@ -1,0 +1,36 @@
+"""How much likelier some points are under each plausible law of the fitted inputs."""
+
+import numpy as np
+from numpy.random import Generator
+
+from fartail.arrays import Floats
+from fartail.inputs.joint import Inputs
+from fartail.inputs.space import log_normal
+
+_STEP = 0.005
+
+
+def density_ratios(inputs: Inputs, points: Floats, count: int, rng: Generator) -> Floats | None:
+    """(laws, points), for points in standard normal space; None if no input was fitted.
+
+    A fitted input is the average of its plausible laws, so its samples cover them all.
+    """
+    fitted = {
+        inputs._axes[name]: (variable, members)
+        for name, variable in inputs._uncertain().items()
+        if (members := variable._plausible(count, rng))
+    }
+    if not fitted:
+        return None
+    scores = inputs._joint_scores(points).copy()
+    steps = np.array([[-_STEP], [0], [_STEP]])
+    values = {axis: own.from_normal(scores[:, axis] + steps) for axis, (own, _) in fitted.items()}
+    base, logs = log_normal(points), np.zeros((count, len(points)))
+    with np.errstate(all="ignore"):
+        for law, row in enumerate(logs):
+            for axis, (_, members) in fitted.items():
+                before, scores[:, axis], after = members[law].to_normal(values[axis])
+                row += np.log((after - before) / (2 * _STEP))
+            row += log_normal(inputs._independent(scores)) - base
+    # Outside a law's support its scores are not finite.
+    return np.asarray(np.exp(np.where(np.isfinite(logs), logs, -np.inf)))

@@ -1,0 +1,56 @@
+"""Translation: a Gaussian field or process, mapped point by point to another marginal law."""
+
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy import fft
+
+from fartail.arrays import Floats
+from fartail.errors import InputError
+from fartail.inputs.dependence import hermite_series
+from fartail.inputs.marginal import as_marginal
+
+_MOST_MISMATCH = 0.12
+
+
+class Translation:
+    """The map weakens correlation, so the Gaussian's own must be stronger than the one wanted."""
+
+    def __init__(self, marginal: Any) -> None:
+        self.marginal = as_marginal(marginal)
+        series = hermite_series(self.marginal)
+        if series is None:
+            raise InputError("The marginal has no finite variance, so it has no correlation.")
+        self._gaussian = np.linspace(-1, 1, 20_001)
+        self._reached = np.maximum.accumulate(Polynomial(series**2)(self._gaussian))
+
+    def reached(self, gaussian: Floats) -> Floats:
+        return np.interp(gaussian, self._gaussian, self._reached)
+
+    def needed(self, correlation: Floats) -> Floats:
+        return np.interp(correlation, self._reached, self._gaussian)
+
+    def require_match(self, gaussian: Floats, wanted: Floats) -> None:
+        if (gap := np.abs(self.reached(gaussian) - wanted).max()) > _MOST_MISMATCH:
+            raise InputError(
+                f"No Gaussian can be translated to this marginal with this correlation: the "
+                f"nearest is off by {gap:.2f}. Use a less skewed marginal, or a correlation that "
+                "is rougher and less negative."
+            )
+
+    def powers(self, wanted: Floats) -> Floats:
+        """The Gaussian's share of the variance in each frequency band, by the iterative
+        translation approximation (Shields, Deodatis & Bocchini 2011)."""
+
+        def correlation(shares: Floats) -> Floats:
+            # The padding makes room for the harmonics that translation adds.
+            return np.asarray(fft.dct(shares, n=4 * len(wanted)) / 2)
+
+        shares = wanted
+        for _ in range(30):
+            reached = fft.idct(2 * self.reached(correlation(shares)))[: len(wanted)]
+            shares = shares * (wanted / np.maximum(reached, 1e-12)) ** 1.2
+            shares /= shares.sum()
+        self.require_match(correlation(shares), correlation(wanted))
+        return shares

@@ -1,0 +1,178 @@
+"""The search for design points: the points of the limit state that lie nearest the origin."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+from scipy import linalg, special
+
+from fartail.arrays import Floats
+
+_MOST_ITERATIONS, _LONGEST_STEP, _FURTHEST = 40, 6.0, 37.0
+# A search that comes this close to a known design point has found it again.
+_SAME = 0.5
+# A design point this much further out than the nearest is still worth a warning.
+RIVAL = 1.0
+
+
+@dataclass(frozen=True)
+class DesignPoint:
+    """`direction` is the unit normal into the event, and `index` the distance along it. The
+    margin falls that way at the rate `slope`."""
+
+    index: float
+    direction: Floats
+    slope: float
+    converged: bool
+
+    @property
+    def point(self) -> Floats:
+        return self.index * self.direction
+
+
+class Search:
+    """`margin` takes a batch of points. It is negative in the event, and NaN for a failed run.
+    `track` gets each new probability. `cut_short` says whether the runs ran out."""
+
+    def __init__(
+        self,
+        margin: Callable[[Floats], Floats],
+        dimension: int,
+        runs: int,
+        step: float,
+        track: Callable[[float], None],
+    ) -> None:
+        self._margin, self._dimension, self._left = margin, dimension, runs
+        self._step, self._track = step, track
+        self.found: list[DesignPoint] = []
+        self.cut_short = False
+
+    def explore(self, starts: int, rng: Generator) -> None:
+        """From the origin; and then from those probes, one run each, that the design points found
+        so far do not explain."""
+        origin = np.zeros(self._dimension)
+        centre = self._descend(origin, None)
+        if starts == 1 or not centre:
+            return
+        for ray in rng.standard_normal((starts - 1, self._dimension)):
+            if self.settled:
+                break
+            self._descend(2 * ray / linalg.norm(ray), None)
+            starts -= 1
+        if starts == 1 or not self.settled:
+            return
+        rays, radius = self._rays(rng), abs(self.settled[0].index) + RIVAL
+        if (values := self._run(radius * rays)) is None:
+            return
+        # How far towards the limit state each probe has come; 1 is on it.
+        progress = np.nan_to_num(1 - values / centre, nan=-np.inf)
+        for ray in np.argsort(-progress).tolist():
+            known = max(radius * rays[ray] @ p.direction / (p.index or 1e-9) for p in self.settled)
+            if starts > 1 and progress[ray] > max(0.45, 1.3 * known):
+                self._descend(radius * rays[ray], values[ray])
+                starts -= 1
+
+    @property
+    def settled(self) -> list[DesignPoint]:
+        return [found for found in self.found if found.converged]
+
+    def bend(self, at: DesignPoint, rng: Generator) -> float:
+        """The limit state's mean curvature, roughly, from a few runs in its tangent plane."""
+        sides = _sides(at.direction, rng)
+        values = self._run(at.point + sides) if len(sides) else None
+        return 0.0 if values is None else 2 * float(np.nan_to_num(values).mean()) / at.slope
+
+    def _rays(self, rng: Generator) -> Floats:
+        """The mirror image of the first design point, and a fan to each side of it."""
+        axis = self.settled[0].direction * np.copysign(1, self.settled[0].index)
+        sides, angles = _sides(axis, rng), np.radians([55, -55, 115, -115])
+        return np.array([-axis, *(np.cos(a) * axis + np.sin(a) * s for s in sides for a in angles)])
+
+    def _descend(self, u: Floats, known: float | None) -> float:
+        """Sequential quadratic programming, whose first step is Hasofer and Lind's. Returns the
+        margin at the start."""
+        value, gradient = self._linearised(u, known)
+        first, hessian, last = value, np.eye(self._dimension), None
+        for _ in range(_MOST_ITERATIONS):
+            if gradient is None:
+                break
+            slope = float(linalg.norm(gradient))
+            direction, gap = -gradient / slope, value / slope
+            index = float(direction @ u + gap)
+            if abs(index) < _FURTHEST or last is None:
+                index = float(np.clip(index, -_FURTHEST, _FURTHEST))
+                last = DesignPoint(index, direction, slope, False)
+            if any(linalg.norm(p.point - last.point) < _SAME for p in self.settled):
+                return first
+            if not self.found:
+                self._track(float(special.ndtr(-last.index)))
+            aside = linalg.norm(u - (direction @ u) * direction)
+            # What is left of the gap is closed linearly, and being aside counts only as its square.
+            if abs(gap) < 0.01 and aside < 0.02 + 2 * self._step * abs(index):
+                last = DesignPoint(index, direction, slope, True)
+                break
+            along, pull = np.linalg.solve(hessian, np.column_stack([direction, u])).T
+            multiplier = (gap + direction @ pull) / (direction @ along)
+            stepped = self._stepped(u, multiplier * along - pull, gap, slope, multiplier)
+            if stepped is None or linalg.norm(stepped[0]) > _FURTHEST:
+                break
+            move, u = stepped[0] - u, stepped[0]
+            value, gradient = self._linearised(u, stepped[1])
+            # Far from the limit state, the change in slope says little of its curvature.
+            if gradient is not None and abs(gap) < 1:
+                change = move + multiplier * (gradient / slope + direction)
+                hessian = _updated(hessian, move, change)
+        if last is not None:
+            self.found.append(last)
+        return first
+
+    def _stepped(
+        self, u: Floats, move: Floats, gap: float, slope: float, multiplier: float
+    ) -> tuple[Floats, float] | None:
+        """The move, shortened until it brings the point nearer the origin or the limit state."""
+        move = move * min(1.0, _LONGEST_STEP / (linalg.norm(move) + 1e-300))
+        price = 1.5 * max(abs(multiplier), linalg.norm(u + move)) + 0.1
+        for _ in range(6):
+            if (values := self._run((u + move)[None])) is None:
+                return None
+            gain = price * (abs(gap) - abs(values[0] / slope)) - (u + move / 2) @ move
+            # So short a move is within the error of the differences.
+            if gain > 0 or (linalg.norm(move) < 0.15 and np.isfinite(values[0])):
+                return u + move, float(values[0])
+            move = move / 2.5
+        return None
+
+    def _linearised(self, u: Floats, known: float | None) -> tuple[float, Floats | None]:
+        points = u + self._step * np.eye(self._dimension)
+        values = self._run(points if known is not None else np.vstack([points, u]))
+        if values is None:
+            return np.nan, None
+        value = float(values[-1] if known is None else known)
+        gradient = (values[: self._dimension] - value) / self._step
+        return value, gradient if np.isfinite(gradient).all() and gradient.any() else None
+
+    def _run(self, points: Floats) -> Floats | None:
+        if len(points) > self._left:
+            self.cut_short = True
+            return None
+        self._left -= len(points)
+        return self._margin(points)
+
+
+def _sides(axis: Floats, rng: Generator) -> Floats:
+    """Up to three random unit vectors, square to `axis` and to each other."""
+    frame = np.column_stack([axis, rng.standard_normal((len(axis), 3))])
+    return np.asarray(np.linalg.qr(frame)[0].T[1:])
+
+
+def _updated(hessian: Floats, move: Floats, change: Floats) -> Floats:
+    """The BFGS update, with Powell's damping to keep it positive definite."""
+    expected = hessian @ move
+    curvature, seen = move @ expected, move @ change
+    if not curvature > 1e-12:
+        return hessian
+    if seen < 0.2 * curvature:
+        change = expected + (change - expected) * 0.8 * curvature / (curvature - seen)
+    gain = np.outer(change, change) / (move @ change) - np.outer(expected, expected) / curvature
+    return np.asarray(hessian + gain)

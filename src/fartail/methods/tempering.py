@@ -1,0 +1,140 @@
+"""A posterior and its evidence by sequential Monte Carlo, in the prior's standard normal space."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from fartail.arrays import Floats
+from fartail.errors import ModelError
+from fartail.inputs.space import log_normal
+from fartail.results.estimate import Estimate
+from fartail.sampling import smc
+from fartail.sampling.chains import Chains, Proposal, advance
+from fartail.sampling.mixture import Mixture, fit_mixture, nearest_of_random
+
+_KEEP, _MOST_MOVES = 0.5, 8
+_FRESH_SHARE = 0.3
+
+
+def least_evaluations(dimension: int) -> int:
+    return 1500 + 500 * dimension
+
+
+@dataclass(frozen=True)
+class Tempered:
+    """Weighted `points`, and a `mixture` that follows them with this `efficiency`, from 0 to 1.
+    `power` is the likelihood's when the evaluations ran out; it should be 1."""
+
+    points: Floats
+    weights: Floats
+    log_likelihoods: Floats
+    log_evidence: Estimate
+    mixture: Mixture
+    efficiency: float
+    power: float
+    # The evidence as the particles' own weights give it.
+    sequential_evidence: float
+
+
+def temper(
+    log_likelihood: Callable[[Floats], Floats], dimension: int, evaluations: int, rng: Generator
+) -> Tempered:
+    """The particles find the posterior. Fresh draws from a mixture that is fitted to them then
+    measure it, since independent draws give an interval that the particles cannot."""
+    size = int(np.clip(evaluations / 30, 50, 4000))
+    left = int(evaluations * (1 - _FRESH_SHARE)) - size
+    points = rng.standard_normal((size, dimension))
+    chains = Chains(points, log_likelihood(points), log_normal(points), np.zeros(size))
+    if np.isfinite(chains.outputs).sum() <= 2 * dimension + 4:
+        raise ModelError("Nearly every run from the prior failed. Mend the model, or the prior.")
+    power = evidence = 0.0
+    while power < 1 and left >= size:
+        # Failed runs have no likelihood at any power, so they do not set the step.
+        logs = chains.outputs[np.isfinite(chains.outputs)]
+        reached = smc.next_power(0 * logs, _gain(logs, power), power, _KEEP)
+        gains = (reached - power) * chains.outputs
+        evidence += special.logsumexp(gains) - np.log(size)
+        mixture, power = _fitted(chains.points, smc.normalised(gains), rng, 0.5), reached
+        picks = smc.systematic(gains, size, rng)
+        chains = Chains(*(values[picks] for values in vars(chains).values()))
+        moves = int(np.clip(left / size / (1 + 1.5 * -np.log(power)), 1, _MOST_MOVES))
+        left -= _move(chains, power, mixture.with_tails(), moves, log_likelihood, rng)
+
+    mixture = _fitted(chains.points, np.full(size, 1 / size), rng, 0.5)
+    fresh = min(left + int(evaluations * _FRESH_SHARE), 200_000)
+    for count in (fresh // 3, fresh - fresh // 3):
+        proposal = Mixture.blend([(0.6, mixture), (0.4, mixture.with_tails())])
+        points = proposal.draw(count, rng)
+        logs = log_likelihood(points)
+        log_weights = logs + log_normal(points) - proposal.log_density(points)
+        weights = smc.normalised(log_weights)
+        if 1 / (weights @ weights) > size / 4:
+            mixture = _fitted(points, weights, rng, 1.0)
+    value = float(special.logsumexp(log_weights) - np.log(count))
+    reach = 1.96 * float(np.sqrt(weights @ weights - 1 / count))
+    excess = logs + log_normal(points) - mixture.log_density(points) - value
+    efficiency = float(np.exp(-2 * weights[weights > 0] @ excess[weights > 0]))
+    limits = Estimate(value, value - reach, value + reach)
+    return Tempered(points, weights, logs, limits, mixture, efficiency, power, float(evidence))
+
+
+def _gain(logs: Floats, power: float) -> Callable[[float], Floats]:
+    return lambda new: (new - power) * logs
+
+
+def _move(
+    chains: Chains,
+    power: float,
+    mixture: Mixture,
+    most: int,
+    log_likelihood: Callable[[Floats], Floats],
+    rng: Generator,
+) -> int:
+    """Jumps from the mixture, and steps along other particles' differences where those fail,
+    until nearly all have moved. Returns the evaluations made."""
+    ceiling = power * chains.outputs.max() + 30
+    chains.log_weight = power * chains.outputs - ceiling
+    (size, dimension), spent, jump = chains.points.shape, 0, True
+    stuck = np.ones(size, dtype=bool)
+    for _ in range(most):
+        if jump:
+            new = mixture.draw(size, rng)
+            proposal = Proposal(new, mixture.log_density(chains.points) - mixture.log_density(new))
+        else:
+            steps = np.subtract(*chains.points[rng.integers(size, size=(2, size))])
+            scales = 10 ** rng.uniform(-1, 0.2, (size, 1)) / np.sqrt(dimension)
+            proposal = Proposal(chains.points + scales * steps, np.zeros(size))
+        moved, runs = advance(
+            chains,
+            proposal,
+            log_normal,
+            rng,
+            lambda logs: power * logs - ceiling,
+            lambda points, _: log_likelihood(points),
+        )
+        spent, stuck, jump = spent + runs, stuck & ~moved, not jump or moved.mean() > 0.2
+        if stuck.mean() < 0.2:
+            break
+    return spent
+
+
+def _fitted(points: Floats, weights: Floats, rng: Generator, worth: float) -> Mixture:
+    """The number of components is chosen by Akaike's criterion."""
+    points, weights = points[weights > 1e-12], weights[weights > 1e-12]
+    count, dimension = worth / (weights @ weights), points.shape[1]
+    each = (dimension + 1) * (dimension + 2) / 2
+    # Fits have a unit scale built in, so they are made where the points have that.
+    centre = weights @ points
+    scale = float(np.sqrt(weights @ ((points - centre) ** 2).mean(axis=1))) + 1e-12
+    unit = (points - centre) / scale
+    options = [
+        fit_mixture(unit, weights, nearest_of_random(unit, k, rng, weights), worth=worth, rounds=n)
+        for k, n in ((1, 1), (2, 15), (4, 15), (8, 15))
+        if k == 1 or count > 4 * k * each
+    ]
+    best = max(options, key=lambda m: count * weights @ m.log_density(unit) - each * len(m.shares))
+    means = centre + scale * best.means
+    return Mixture(best.shares, means, best.axes, scale * best.scales, scale * best.rest)

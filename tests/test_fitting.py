@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import fartail as ft
+from fartail.study.study import read_study
+from tests.checks import assert_covers
+
+LAWS = {
+    "normal": stats.norm(10, 2),
+    "lognormal": stats.lognorm(0.4),
+    "gumbel": stats.gumbel_r(1, 2),
+    "weibull": stats.weibull_min(6),
+    "gamma": stats.gamma(4),
+}
+VALUES = stats.norm(10, 1).rvs(20, random_state=0)
+MEAN, STD = VALUES.mean(), VALUES.std(ddof=1)
+
+
+def test_a_normal_fit_is_the_conjugate_one():
+    fitted, u = ft.fit(VALUES, ["normal"]), np.array([-7, -3, 0.5, 7])
+    exact = MEAN + STD * (1 + 1 / 20) ** 0.5 * -np.sign(u) * stats.t.ppf(special.ndtr(-abs(u)), 19)
+    np.testing.assert_allclose(fitted.from_normal(u), exact, rtol=1e-4)
+    np.testing.assert_allclose(fitted.to_normal(fitted.from_normal(u)), u, atol=1e-9)
+    family = fitted.families["normal"]
+    assert family.intervals["mean"] == pytest.approx(
+        stats.t.interval(0.95, 19, MEAN, STD / 20**0.5), 2e-3
+    )
+    deviance = -2 * stats.norm.logpdf(VALUES, MEAN, VALUES.std()).sum()
+    assert (family.aic, family.bic) == pytest.approx((deviance + 4, deviance + 2 * np.log(20)))
+
+
+def test_the_odds_of_two_families_are_those_of_their_closed_form_evidences():
+    logs = np.log(VALUES)
+    odds = 19 * (np.log(logs.std() / VALUES.std()) + logs.mean())
+    families = ft.fit(VALUES, ["normal", "lognormal"]).families
+    assert families["normal"].probability == pytest.approx(special.expit(odds), abs=1e-6)
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_the_right_family_wins_as_data_grow(name):
+    values = LAWS[name].rvs(4000, random_state=1)
+    few, many = (ft.fit(values[:count]).families for count in (12, 4000))
+    assert few[name].probability < 0.99 < many[name].probability
+    assert next(iter(many)) == name == min(many, key=lambda n: many[n].bic)
+
+
+def test_units_do_not_matter():
+    plain, scaled = ft.fit(VALUES), ft.fit(1e-9 * VALUES)
+    u = np.array([-3.0, 4.0])
+    np.testing.assert_allclose(scaled.from_normal(u), 1e-9 * plain.from_normal(u), rtol=1e-4)
+
+
+@pytest.mark.parametrize("method", [ft.ImportanceSampling(), ft.FORM()])
+def test_the_range_over_plausible_laws_is_the_exact_one(method):
+    inputs = ft.Inputs({"r": ft.fit(VALUES, ["normal"]), "s": ft.Normal(mean=6, std=1)})
+    result = ft.probability(lambda r, s: r - s, inputs, below=0, budget=2000, method=method, seed=0)
+    rng = np.random.default_rng(0)
+    std = STD * np.sqrt(19 / rng.chisquare(19, 10**5))
+    chances = stats.norm.cdf((6 - rng.normal(MEAN, std / 20**0.5)) / np.hypot(1, std))
+    found = list(vars(result.input_uncertainty).values())
+    np.testing.assert_allclose(found, np.quantile(chances, [0.5, 0.025, 0.975]), rtol=0.3)
+    assert "plausible" in repr(result)
+
+
+def test_that_range_holds_the_truth():
+    held = []
+    for seed in range(12):
+        fitted = ft.fit(LAWS["weibull"].rvs(30, random_state=seed), ["weibull", "normal"])
+        inputs = ft.Inputs({"r": ft.Truncated(fitted, lower=0)})
+        method = ft.FORM(starts=1)
+        spread = ft.probability(
+            lambda r: r, inputs, below=0.4, budget=50, method=method, seed=0
+        ).input_uncertainty
+        held.append(spread.low <= LAWS["weibull"].cdf(0.4) <= spread.high)
+    assert_covers(held)
+
+
+def test_a_poor_fit_is_carried_into_the_result():
+    inputs = ft.Inputs({"r": ft.fit(np.append(VALUES, VALUES + 20))})
+    result = ft.probability(lambda r: r, inputs, above=40, budget=99, method=ft.MonteCarlo())
+    assert any(w.startswith("r: None of the families") for w in result.warnings)
+    assert not ft.fit(VALUES).warnings
+
+
+@pytest.mark.parametrize(
+    ("values", "families", "message"),
+    [
+        ([1, 2, 3], None, "from 5"),
+        ([1, 2, "n/a", 4, 5], None, "Value 3 is 'n/a'"),
+        ([1, 2, np.nan, 4, 5], None, "finite"),
+        ([1, 2, -3, 4, 5], ["weibull"], "value 3 is -3"),
+        ([2.0] * 9, None, "hardly differ"),
+        (VALUES, ["wiebull"], 'Did you mean "weibull"'),
+    ],
+)
+def test_mistakes_are_named(values, families, message):
+    with pytest.raises(ft.InputError, match=message):
+        ft.fit(values, families)
+
+
+def test_a_study_fits_a_column(tmp_path):
+    cells = "".join(f"{i};{value}\n".replace(".", ",") for i, value in enumerate(VALUES))
+    (tmp_path / "t.csv").write_text(f"no;Yield\n{cells}20;\n")
+    (tmp_path / "s.toml").write_text(
+        '[inputs]\nr = { data = "t.csv", column = "yield" }\n[model]\nexpression = "r"\n'
+        "[run]\nbudget = 30\n"
+    )
+    assert repr(ft.fit(VALUES)) in repr(read_study(tmp_path / "s.toml").inputs)
+    (tmp_path / "t.csv").write_text(f"no;Yield\n{cells}20;broke\n")
+    with pytest.raises(ft.InputError, match='inputs.r: t.csv: line 22, column yield: "broke"'):
+        read_study(tmp_path / "s.toml")
