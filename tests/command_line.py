@@ -1,5 +1,14 @@
+import os
+import shutil
 import subprocess
 import sys
+
+import pytest
+
+
+def require(program):
+    if not shutil.which(program) and not os.environ.get("FARTAIL_REQUIRE_PROGRAMS"):
+        pytest.skip(f"{program} is not installed")
 
 
 def fartail(*arguments, cwd):

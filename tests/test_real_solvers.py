@@ -1,23 +1,16 @@
 import json
-import os
-import shutil
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from tests.command_line import fartail
+from tests.command_line import fartail, require
 
 # The program, the threshold, and the closed form: a constant times powers of lognormal inputs.
 CASES = {
     "calculix": ("ccx", 12, 4e9 / 20, [(210e3, 8e3, -1), (500, 60, 1), (40, 0.6, -3)]),
     "ngspice": ("ngspice", 100e-6, np.log(2), [(100e3, 5e3, 1), (1e-9, 5e-11, 1)]),
 }
-
-
-def require(program):
-    if not shutil.which(program) and not os.environ.get("FARTAIL_REQUIRE_SOLVERS"):
-        pytest.skip(f"{program} is not installed")
 
 
 @pytest.mark.parametrize("name", CASES)

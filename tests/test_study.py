@@ -1,10 +1,14 @@
 import json
+import re
+import tomllib
 
+import jsonschema
 import numpy as np
 import pytest
 
 import fartail as ft
-from fartail.study.cli import _EXAMPLE_NAMES
+from fartail.study.cli import _EXAMPLE_NAMES, _EXAMPLES
+from fartail.study.json_schema import json_schema
 from fartail.study.study import read_study
 from tests.command_line import fartail
 from tests.test_real_solvers import CASES
@@ -136,3 +140,35 @@ def test_a_probability_for_a_density(tmp_path):
     )
     estimate = read_study(write(tmp_path, text)).run(progress=False).estimate
     assert abs(estimate.value - 2.339e-3) < estimate.high - estimate.low
+
+
+def test_the_json_schema_takes_every_example_and_no_misspelling():
+    schema = json_schema()
+    jsonschema.Draft4Validator.check_schema(schema)
+    editor = jsonschema.Draft4Validator(schema)
+    for text in (STUDY, *(path.read_text("utf-8") for path in _EXAMPLES.glob("*/*.toml"))):
+        editor.validate(tomllib.loads(text))
+    for old, new in (("std", "sd"), ("monte_", "monty_"), ("seed", "sead"), ("= 200", '= "a"')):
+        assert not editor.is_valid(tomllib.loads(STUDY.replace(old, new)))
+
+
+def test_names_and_paths_from_windows(tmp_path):
+    (tmp_path / "my data").mkdir()
+    (tmp_path / "my data" / "Prüfung.csv").write_bytes(
+        "Höhe\r\n1\r\n2\r\n4\r\n3\r\n3\r\n".encode("cp1252")
+    )
+    text = STUDY.replace("length = 2", "Höhe = { data = 'my data\\Prüfung.csv', column = 'Höhe' }")
+    with pytest.raises(ft.InputError, match="not plain ASCII in quotes"):
+        read_study(write(tmp_path, text))
+    text = text.replace("Höhe =", '"Höhe" =').replace("length", "Höhe")
+    assert read_study(write(tmp_path, text, "utf-16")).run(progress=False).calls == 100
+
+
+def test_progress_in_plain_lines(capsys, monkeypatch):
+    monkeypatch.setattr("fartail.runs.progress._SECONDS_BETWEEN_LINES", -1)
+    inputs = ft.Inputs.standard_normal(1)
+    ft.probability(lambda x1: x1, inputs, above=3, budget=1000, seed=0, progress=True)
+    lines = capsys.readouterr().err.split("\n")
+    assert re.fullmatch(
+        r"\d+ of 1,000 runs, probability 0.001\d*, \d+% done, [\d:]+ left", lines[-5]
+    )

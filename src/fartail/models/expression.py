@@ -147,7 +147,10 @@ def _compile(text: str) -> list[_Step]:
             "Check its brackets, and write every product with *."
         ) from None
     except (RecursionError, MemoryError):
-        raise InputError("The expression is nested too deeply. Write a Python function.") from None
+        raise InputError(
+            "The expression is nested too deeply: the limits are 200 brackets, and about 2,000 "
+            "terms in a row. Write a Python function."
+        ) from None
 
     program: list[_Step] = []
     pending = [tree.body]
@@ -184,7 +187,10 @@ def _translate(node: ast.expr, names: list[str]) -> tuple[_Step, list[ast.expr]]
                     f"not {len(arguments)}."
                 )
             return _Apply(function, len(arguments)), arguments
-    shown = re.sub(r"\bv(\d+)\b", lambda found: names[int(found[1])], ast.unparse(node))
+    try:
+        shown = re.sub(r"\bv(\d+)\b", lambda found: names[int(found[1])], ast.unparse(node))
+    except RecursionError:
+        shown = "..."
     raise _not_arithmetic(f'"{shown[:80]}"')
 
 

@@ -1,5 +1,6 @@
 """The command line. Heavy imports wait until a command needs them."""
 
+import io
 import json
 import os
 import shlex
@@ -18,7 +19,12 @@ from fartail.files import write_whole
 
 app = typer.Typer(
     help="The distribution of a simulation's output, far into its tails, from few runs.",
-    epilog="To start: fartail example cantilever && fartail run cantilever.toml",
+    epilog=(
+        "\b\nTo start:\n  fartail example cantilever\n  fartail run cantilever.toml\n\n"
+        "Exit codes: 0 finished, perhaps with warnings; 2 a mistake in the command or a file; "
+        "3 the model failed; 4 the store is full, damaged or in use; 130 interrupted."
+    ),
+    context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -31,7 +37,7 @@ _EXAMPLE_NAMES = sorted(folder.name for folder in _EXAMPLES.iterdir() if folder.
 StudyPath = Annotated[Path, typer.Argument(help="The study file.", metavar="STUDY.toml")]
 
 
-@app.command()
+@app.command(epilog="Example: fartail run beam.toml --json > answer.json")
 def run(
     path: StudyPath,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
@@ -57,16 +63,19 @@ def run(
         print(f"The result, plot and report are in {folder_of(path)}", file=sys.stderr)
 
 
-@app.command()
+@app.command(epilog="Example: fartail check beam.toml")
 def check(path: StudyPath) -> None:
-    """Validate a study, make one run at the median inputs, and estimate the total time."""
+    """Try a study with one run.
+
+    It validates the file, shows a run at the median inputs, and estimates the total time.
+    """
     from fartail.study.check import check_study
 
     for text in check_study(path):
         print(text, flush=True)
 
 
-@app.command()
+@app.command(epilog="Example: fartail status beam.toml")
 def status(path: StudyPath) -> None:
     """Show how far a study has got. This is safe while it runs."""
     from fartail.study.status import describe
@@ -74,7 +83,30 @@ def status(path: StudyPath) -> None:
     print(describe(path))
 
 
-@app.command()
+@app.command(epilog="Example: fartail report beam.toml -o review.html")
+def report(
+    path: Annotated[Path, typer.Argument(help="A study that has finished, or a saved result.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write to this HTML file.")
+    ] = None,
+) -> None:
+    """Rebuild a study's report, without running anything."""
+    from fartail.results.storage import load
+    from fartail.study.places import saved_result
+
+    saved = saved_result(path)
+    if output is not None and output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is a web page, so {output} must end in .html.")
+    own = (
+        saved.with_name("report.html") if saved.name == "result.npz" else saved.with_suffix(".html")
+    )
+    if path.suffix == ".toml" and path.exists() and path.stat().st_mtime > saved.stat().st_mtime:
+        print(f"Warning: {path} has changed since this result was saved.", file=sys.stderr)
+    load(saved).report(output or own)
+    print(f"Wrote {output or own}")
+
+
+@app.command(epilog="Example: fartail export beam.toml -o runs.csv")
 def export(
     path: StudyPath,
     output: Annotated[
@@ -104,7 +136,7 @@ def export(
     write_table(rows, output)
 
 
-@app.command(name="import")
+@app.command(name="import", epilog="Example: fartail import beam.toml runs.csv")
 def import_(path: StudyPath, table: Annotated[Path, typer.Argument(metavar="RUNS.csv")]) -> None:
     """Store runs made elsewhere. The table has a column for each input, and one named output."""
     from fartail.study.exchange import import_runs
@@ -126,7 +158,10 @@ def multifidelity(
     seed: Annotated[int, typer.Option(help="For the sampler.")] = 1,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
-    """Estimate a fine solver's output from tables of runs, and say which rows to run next."""
+    """Answer from tables of fine and cheap runs.
+
+    It also says which rows to run next on the fine solver.
+    """
     from fartail.study import pairs as tables
     from fartail.study.places import folder_of, write_outputs
 
@@ -147,7 +182,15 @@ def multifidelity(
     print(f"The result, plot and report are in {folder_of(pairs)}", file=sys.stderr)
 
 
-@app.command()
+@app.command(epilog="Example: fartail schema > study.schema.json")
+def schema() -> None:
+    """Print the study file's JSON Schema, for editors."""
+    from fartail.study.json_schema import json_schema
+
+    print(json.dumps(json_schema(), indent=1))
+
+
+@app.command(epilog="Example: fartail example calculix --folder bracket")
 def example(
     name: Annotated[str, typer.Argument(help=f"One of: {', '.join(_EXAMPLE_NAMES)}.")],
     folder: Annotated[Path, typer.Option(help="Where to write it.")] = Path(),
@@ -181,6 +224,9 @@ def _stdout_to_stderr() -> Iterator[None]:
 
 
 def main() -> None:
+    # A console's code page must not turn a finished study into a traceback.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="fartail")
     except FartailError as error:

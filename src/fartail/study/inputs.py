@@ -19,7 +19,7 @@ from fartail.study.schema import Correlation, StudyFile
 from fartail.study.tables import read_table
 from fartail.validation import number, one_of, suggest
 
-_EXPANSIONS: dict[str, Callable[..., Any]] = {"field": RandomField, "process": RandomProcess}
+EXPANSIONS: dict[str, Callable[..., Any]] = {"field": RandomField, "process": RandomProcess}
 
 
 def read_inputs(file: StudyFile, folder: Path) -> Inputs | Density | Sampler:
@@ -65,18 +65,18 @@ def _variable(entry: Any, folder: Path) -> Any:
         limits = settings.pop("truncate", None)
         return _truncated(construct(_fitter(folder), "a fit", settings), limits)
     name = str(settings.pop("distribution")).lower()
-    if name in _EXPANSIONS:
+    if name in EXPANSIONS:
         if "marginal" in settings:
             with at("marginal"):
                 settings["marginal"] = _variable(settings["marginal"], folder)
         if isinstance(settings.get("spectrum"), str):
             formula = Expression(settings["spectrum"])._bind({"omega": 0})
             settings["spectrum"] = lambda omega: formula.run(omega[:, None], 0, None).outputs
-        return construct(_EXPANSIONS[name], f"a {name}", settings)
+        return construct(EXPANSIONS[name], f"a {name}", settings)
     limits = settings.pop("truncate", None)
     if name.startswith("scipy."):
         return _truncated(_scipy(name.removeprefix("scipy."), settings), limits)
-    family = FAMILIES[one_of("distribution", name, [*FAMILIES, *_EXPANSIONS, "scipy.NAME"])]
+    family = FAMILIES[one_of("distribution", name, [*FAMILIES, *EXPANSIONS, "scipy.NAME"])]
     return _truncated(family(**settings), limits)
 
 
@@ -95,7 +95,9 @@ def _fitter(folder: Path) -> Callable[..., Any]:
         if not isinstance(data, str) or not isinstance(column, str):
             raise InputError("data is the path of a table, and column a heading in it.")
         with at(data):
-            cells = read_table(folder / data, [column]).numbers(column, blanks=True)
+            cells = read_table(folder / data.replace("\\", "/"), [column]).numbers(
+                column, blanks=True
+            )
             return fit([value for value in cells if value is not None], families)
 
     return fitted

@@ -23,6 +23,16 @@ def store_of(study: Path) -> Path:
     return folder_of(study) / "store.sqlite"
 
 
+def saved_result(path: Path) -> Path:
+    """From a study file, a table of pairs, the folder beside either, or the result itself."""
+    if path.suffix.lower() == ".npz":
+        return path
+    saved = (path if path.is_dir() else folder_of(path)) / "result.npz"
+    if not saved.is_file():
+        raise InputError(f"{path} has no result yet: there is no {saved}. Run the study first.")
+    return saved
+
+
 def write_outputs(result: "Result", folder: Path) -> None:
     result.save(folder / "result.npz")
     result.plot(folder / "plot.png")

@@ -1,6 +1,5 @@
 """A study file, read and checked, and the running of it."""
 
-import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,42 +14,23 @@ from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
 from fartail.inputs.sampler import Sampler
 from fartail.inputs.space import as_space
-from fartail.methods.active.method import ActiveLearning
-from fartail.methods.approximation.method import FORM, SORM
 from fartail.methods.choice import settle_method
-from fartail.methods.importance.method import ImportanceSampling
 from fartail.methods.method import Method, Question
-from fartail.methods.monte_carlo import MonteCarlo
-from fartail.methods.multicanonical.method import Multicanonical
-from fartail.methods.multicanonical.refinement import LocalGP
-from fartail.methods.multifidelity.method import MultiFidelity
-from fartail.methods.subset.method import Subset
 from fartail.models.model import Model
 from fartail.results.event import Event
 from fartail.results.result import Result
 from fartail.runs.evaluator import PendingRunsError
 from fartail.runs.failures import POLICIES
 from fartail.runs.setup import NO_RUNS
-from fartail.study import schema
+from fartail.study import schema, syntax
 from fartail.study.cluster import check_cluster, cluster_executor
 from fartail.study.inputs import read_inputs
+from fartail.study.methods import read_method
 from fartail.study.models import read_model
-from fartail.study.places import at, construct, folder_of, store_of, write_outputs
+from fartail.study.places import at, folder_of, store_of, write_outputs
 from fartail.validation import one_of, whole
 
-MOST_BYTES = 1_000_000
-_METHODS: dict[str, Any] = {
-    "active_learning": ActiveLearning,
-    "monte_carlo": MonteCarlo,
-    "multicanonical": Multicanonical,
-    "multi_fidelity": MultiFidelity,
-    "subset": Subset,
-    "form": FORM,
-    "sorm": SORM,
-    "importance_sampling": ImportanceSampling,
-}
 _LIMITS = {"below", "above"}
-_SURROGATES: dict[str, Any] = {"local_gp": LocalGP}
 
 
 @dataclass(frozen=True)
@@ -109,14 +89,14 @@ class Study:
 
 def read_study(path: Path) -> Study:
     with at(path):
-        file = schema.validate(_parse(read_text(path, MOST_BYTES)))
+        file = schema.validate(syntax.parse(read_text(path, syntax.MOST_BYTES)))
         inputs = read_inputs(file, path.parent)
         with at("question"):
             question = _question(file.question)
         with at("cheap"):
             cheap = [read_model(section, path.parent) for section in file.cheap or ()]
         with at("run.method"):
-            method = _method(file.run.method, cheap)
+            method = read_method(file.run.method, cheap)
         with at("run"):
             workers = _workers(file)
             if file.run.on_failure is not None:
@@ -138,20 +118,6 @@ def _workers(file: schema.StudyFile) -> int:
     return run.cores // each
 
 
-def _parse(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError("is nested too deeply.") from None
-    except ValueError as error:
-        hint = ""
-        if any(mark in text for mark in "\u201c\u201d\u2018\u2019\u00a0"):
-            hint = " It has typographic quotes or no-break spaces: replace them with plain ones."
-        elif "'\\'" in str(error):
-            hint = " Put text with backslashes in single quotes."
-        raise InputError(f"is not valid TOML: {error}.{hint}") from None
-
-
 def _question(section: schema.QuestionSection) -> dict[str, Any]:
     given = section.model_dump(exclude_none=True)
     if len(given) > 1 and given.keys() != _LIMITS:
@@ -161,27 +127,3 @@ def _question(section: schema.QuestionSection) -> dict[str, Any]:
             raise InputError("bins.lower must be less than bins.upper.")
         return {"edges": np.linspace(bins.lower, bins.upper, bins.count + 1)}
     return given
-
-
-def _method(entry: Any, cheap: list[Model]) -> Any:
-    if not cheap:
-        if "multi_fidelity" in (entry, isinstance(entry, dict) and entry.get("name")):
-            raise InputError("multi_fidelity needs a [[cheap]] section for each cheap model.")
-        return None if entry is None else _named(entry, "method", _METHODS)
-    settings = dict(entry) if isinstance(entry, dict) else {"name": entry or "multi_fidelity"}
-    if settings.setdefault("name", "multi_fidelity") != "multi_fidelity" or "cheap" in settings:
-        raise InputError(
-            'With [[cheap]] sections, the method is "multi_fidelity", and takes those.'
-        )
-    return _named({**settings, "cheap": cheap}, "method", _METHODS)
-
-
-def _named(entry: Any, what: str, kinds: dict[str, Any]) -> Any:
-    """A name alone, or a table of settings with a `name`."""
-    settings = dict(entry) if isinstance(entry, dict) else {"name": entry}
-    if "name" not in settings and len(kinds) > 1:
-        raise InputError(f'The table needs a "name", one of: {", ".join(kinds)}.')
-    name = one_of(what, str(settings.pop("name", next(iter(kinds)))).lower(), kinds)
-    if "surrogate" in settings:
-        settings["surrogate"] = _named(settings["surrogate"], "surrogate", _SURROGATES)
-    return construct(kinds[name], name, settings)

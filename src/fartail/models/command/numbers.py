@@ -4,7 +4,7 @@ import math
 import re
 
 # Fortran may write the exponent with D or Q, and drops the letter when it has three digits.
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([+-]?\d+))?", re.ASCII)
+_NUMBER = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d+))(?:[eEdDqQ]([+-]?\d+))?", re.ASCII)
 _BARE_EXPONENT = re.compile(r"([+-]?(?:\d+\.\d*|\.\d+))([+-]\d{1,3})", re.ASCII)
 _SPECIAL = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 

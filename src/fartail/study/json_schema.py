@@ -1,0 +1,81 @@
+"""The study file's JSON Schema, for editors. It is made from the classes that read the file."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from fartail.inputs.families import FAMILIES
+from fartail.inputs.fitting.candidates import CANDIDATES
+from fartail.methods.multicanonical.refinement import LocalGP
+from fartail.methods.multifidelity.link import REGRESSIONS
+from fartail.runs.failures import POLICIES
+from fartail.sampling.designs import DESIGNS
+from fartail.sampling.tuned import KERNELS
+from fartail.study.inputs import EXPANSIONS
+from fartail.study.methods import METHODS
+from fartail.study.schema import StudyFile
+
+Schema = dict[str, Any]
+_NUMBER, _TEXT = {"type": "number"}, {"type": "string"}
+_TYPES = {int: _NUMBER, float: _NUMBER, bool: {"type": "boolean"}, str: _TEXT}
+_CHOICES: dict[str, Any] = {"design": DESIGNS, "kernel": KERNELS, "regression": REGRESSIONS}
+
+
+def json_schema() -> Schema:
+    """In draft 4, which is what TOML editors take."""
+    schema: Schema = _for_toml(StudyFile.model_json_schema(ref_template="#/definitions/{model}"))
+    parts = schema["definitions"] = schema.pop("$defs")
+    parts["Variable"] = {"anyOf": [_NUMBER, *_variables()]}
+    schema["properties"]["inputs"]["additionalProperties"] = {"$ref": "#/definitions/Variable"}
+    run = parts["Run"]["properties"]
+    tables = [_settings(kind, "name", name) for name, kind in METHODS.items()]
+    run["method"] = {"anyOf": [{"enum": list(METHODS)}, *tables]}
+    run["on_failure"] = {"enum": list(POLICIES)}
+    return {
+        "$schema": "http://json-schema.org/draft-04/schema#",
+        **schema,
+        "title": "fartail study",
+    }
+
+
+def _variables() -> list[Schema]:
+    cut = {"truncate": _table({"lower": _NUMBER, "upper": _NUMBER})}
+    named = [_settings(kind, "distribution", name) for name, kind in FAMILIES.items()]
+    for table in named:
+        table["properties"].update(cut)
+    named += [_settings(kind, "distribution", name) for name, kind in EXPANSIONS.items()]
+    scipy = _table({"distribution": {**_TEXT, "pattern": r"^scipy\."}, **cut})
+    families = {"type": "array", "items": {"enum": list(CANDIDATES)}}
+    fitted = _table({"data": _TEXT, "column": _TEXT, "families": families, **cut})
+    return [
+        *({**table, "required": ["distribution"]} for table in named),
+        {**scipy, "additionalProperties": _NUMBER, "required": ["distribution"]},
+        {**fitted, "required": ["data", "column"]},
+    ]
+
+
+def _settings(kind: Callable[..., Any], key: str, name: str) -> Schema:
+    properties: Schema = {key: {"enum": [name]}}
+    for own, parameter in list(inspect.signature(kind.__init__).parameters.items())[1:]:
+        if own in _CHOICES:
+            properties[own] = {"enum": list(_CHOICES[own])}
+        elif own == "surrogate":
+            properties[own] = {
+                "anyOf": [{"enum": ["local_gp"]}, _settings(LocalGP, key, "local_gp")]
+            }
+        elif own != "cheap":
+            properties[own] = _TYPES.get(parameter.annotation, {})
+    return {**_table(properties), "description": (inspect.getdoc(kind) or "").split("\n\n")[0]}
+
+
+def _table(properties: Schema) -> Schema:
+    return {"type": "object", "properties": properties, "additionalProperties": False}
+
+
+def _for_toml(part: Any) -> Any:
+    """TOML has no null: a key is just left out."""
+    if not isinstance(part, dict):
+        return part
+    if {"type": "null"} in part.get("anyOf", ()):
+        return _for_toml(part["anyOf"][0])
+    return {key: _for_toml(value) for key, value in part.items() if key not in ("default", "title")}
