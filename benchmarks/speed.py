@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -98,6 +99,36 @@ def demo() -> str:
             ("First run, compiling", "Later runs"),
             [[f"{seconds(commands):.0f} s" for _ in range(2)]],
         )
+
+
+def start() -> str:
+    def command() -> None:
+        subprocess.run([sys.executable, "-m", "fartail", "--help"], check=True, capture_output=True)
+
+    return table(("fartail --help",), [(f"{min(seconds(command) for _ in range(5)):.2f} s",)])
+
+
+def growth() -> str:
+    inputs, rows = ft.Inputs.standard_normal(5), []
+
+    def model(x: np.ndarray) -> np.ndarray:
+        return x.sum(axis=1) + np.sin(x[:, 0] * x[:, 1])
+
+    for method, budget in (
+        (ft.MonteCarlo(), 10**6),
+        (ft.Multicanonical(), 10**5),
+        (ft.Subset(), 10**5),
+        (ft.ImportanceSampling(), 10**5),
+        (ft.ActiveLearning(), 50),
+        (ft.MultiFidelity(cheap=lambda x: x.sum(axis=1)), 50),
+    ):
+        study = partial(ft.probability, model, inputs, above=7, method=method, seed=0)
+        small, large = (
+            min(seconds(partial(study, budget=n)) for _ in range(2)) for n in (budget, 10 * budget)
+        )
+        times = (f"{small:.2f} s", f"{large:.2f} s", f"{large / small:.1f}")
+        rows.append((type(method).__name__, f"{budget:,}", *times))
+    return table(("Method", "Budget", "Time", "At ten times the budget", "Ratio"), rows)
 
 
 def _subset_times(dimension: int, size: int) -> tuple[float, float]:

@@ -1,9 +1,11 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from fartail.study.study import read_study
+from tests.command_line import fartail, require
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -18,6 +20,17 @@ def test_python_snippets_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
     assert "95%" in capsys.readouterr().out
+
+
+def test_the_tutorials_commands_run(tmp_path, monkeypatch):
+    require("ccx")
+    monkeypatch.chdir(tmp_path)
+    page = ROOT / "docs" / "tutorial.md"
+    exec(blocks(page, "python")[-1], {"np": np})
+    for line in "".join(blocks(page, "sh")).splitlines():
+        done = fartail(*line.split()[1:], cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+        assert "Warning" not in done.stdout
 
 
 def test_the_study_files_example_runs(tmp_path):

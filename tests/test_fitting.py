@@ -51,7 +51,7 @@ def test_units_do_not_matter():
     np.testing.assert_allclose(scaled.from_normal(u), 1e-9 * plain.from_normal(u), rtol=1e-4)
 
 
-@pytest.mark.parametrize("method", [ft.ImportanceSampling(), ft.FORM()])
+@pytest.mark.parametrize("method", [ft.ImportanceSampling(), ft.ActiveLearning(tolerance=0.05)])
 def test_the_range_over_plausible_laws_is_the_exact_one(method):
     inputs = ft.Inputs({"r": ft.fit(VALUES, ["normal"]), "s": ft.Normal(mean=6, std=1)})
     result = ft.probability(lambda r, s: r - s, inputs, below=0, budget=2000, method=method, seed=0)
@@ -68,9 +68,9 @@ def test_that_range_holds_the_truth():
     for seed in range(12):
         fitted = ft.fit(LAWS["weibull"].rvs(30, random_state=seed), ["weibull", "normal"])
         inputs = ft.Inputs({"r": ft.Truncated(fitted, lower=0)})
-        method = ft.FORM(starts=1)
+        method = ft.ImportanceSampling()
         spread = ft.probability(
-            lambda r: r, inputs, below=0.4, budget=50, method=method, seed=0
+            lambda r: r, inputs, below=0.4, budget=600, method=method, seed=0
         ).input_uncertainty
         held.append(spread.low <= LAWS["weibull"].cdf(0.4) <= spread.high)
     assert_covers(held)

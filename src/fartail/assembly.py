@@ -80,7 +80,8 @@ def with_input_uncertainty(result: Result, inputs: Inputs) -> Result:
     """Reweights the samples in the event to each plausible law of the fitted inputs."""
     warnings = [*result.warnings, *inputs._cautions()]
     spread = None
-    if result.estimate is not None and result._standardised is not None:
+    # A tangent plane leaves out the far tails that make most of this range.
+    if result.estimate and result._standardised is not None and not result._approximate:
         rng, weights = np.random.default_rng(result.seed), result.samples.weights
         picks = systematic(np.log(weights + 1e-300), _REWEIGHTED, rng)
         picks, repeats = np.unique(picks, return_counts=True)

@@ -63,7 +63,7 @@ class Result:
     @property
     def input_uncertainty(self) -> Estimate | None:
         """The median and central 95% of the probability over the plausible laws of fitted inputs.
-        None for a distribution, or where no input was fitted."""
+        None without those, for a distribution, and for methods that have no sample of the event."""
         spread = self._record["input_uncertainty"]
         return Estimate(*spread) if spread else None
 

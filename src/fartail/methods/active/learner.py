@@ -202,6 +202,11 @@ class Learner:
             # A point that is expected to fail could not show a new region.
             rank = np.argsort(np.argsort(depth / deviation)) / len(depth)
             promise *= (0.7 + 0.3 * rank) * (1 - 0.5 * special.ndtr(depth / deviation))
+            # For a common event, a region that matters is likelier in the bulk than far out.
+            if (common := min(1.0, 10 * float(failing.sum()))) > 0.1:
+                inner = self.rng.standard_normal((300, self._dimension))
+                worth = (1 + 4 * common) * np.exp(-0.15 * (inner**2).mean(axis=1))
+                options, promise = np.vstack([options, inner]), np.append(promise, worth)
         return design.least_known(options, promise, np.vstack([self.points, chosen]), count)
 
     def _run(self, points: Floats) -> Floats:
