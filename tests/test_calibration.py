@@ -18,7 +18,7 @@ def line(a, b, load):
 
 
 def run(seed=0, model=line, **changes):
-    settings = {"noise": 0.2, "conditions": {"load": LOADS}, "budget": 15_000, **changes}
+    settings = {"noise": 0.2, "conditions": {"load": LOADS}, "budget": 24_000, **changes}
     return ft.calibrate(model, PRIOR, OBSERVED, seed=seed, **settings)
 
 
@@ -38,7 +38,7 @@ def test_unknown_noise_has_its_conjugate_posterior():
     exact = special.gammaln(shape) - special.gammaln(3) - shape * np.log(scale)
     prior = ft.Inputs({"a": ft.Normal(mean=0, std=1e-6)})
     results = [
-        ft.calibrate(lambda a: a, prior, errors, noise=noise, budget=4000, seed=seed)
+        ft.calibrate(lambda a: a, prior, errors, noise=noise, budget=8000, seed=seed)
         for seed in range(10)
     ]
     assert_honest([r.log_evidence for r in results], exact - 2.5 * np.log(2 * np.pi))
@@ -47,12 +47,19 @@ def test_unknown_noise_has_its_conjugate_posterior():
 
 
 def test_the_posterior_serves_as_inputs():
-    inputs = run(budget=90_000).inputs({"load": 6.0, "extra": ft.Normal(mean=0, std=0.1)})
+    inputs = run().inputs({"load": 6.0, "extra": ft.Normal(mean=0, std=0.1)})
     model = ft.Expression("a + b * load + extra")
     result = ft.probability(model, inputs, above=8.3, budget=2000, seed=0)
     at = np.array([1, 6])
     index = (8.3 - at @ MEAN) / np.sqrt(at @ COVARIANCE @ at + 0.01)
-    assert stats.norm.isf(result.estimate.value) == pytest.approx(index, rel=0.05)
+    assert stats.norm.isf(result.estimate.value) == pytest.approx(index, rel=0.01)
+    assert not result.warnings
+
+
+def test_a_posterior_that_is_only_fitted_says_so():
+    inputs = run(model=lambda a, b, load: a * b + load).inputs()
+    result = ft.probability(lambda a: a, inputs, above=2, budget=99, method=ft.MonteCarlo(), seed=0)
+    assert "leaves out that fit's error" in result.warnings[-1]
 
 
 def test_two_modes_keep_their_weights_as_inputs():
@@ -72,7 +79,7 @@ def test_two_modes_keep_their_weights_as_inputs():
 def test_runs_are_counted_and_stored(tmp_path):
     model = Counted(lambda x: line(*x.T))
     first, again = (run(model=model, store=tmp_path / "s.db") for _ in range(2))
-    assert first.calls == model.calls <= 15_000
+    assert first.calls == model.calls <= 24_000
     assert repr(first) == repr(again)
 
 
@@ -85,7 +92,7 @@ def test_doubts_are_voiced():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"budget": 100}, "need 7,500 runs"),
+        ({"budget": 100}, "need 24,000 runs"),
         ({"noise": ft.Normal(mean=1, std=1)}, "greater than 0"),
         ({"conditions": {"load": [1, 2]}}, "one for each observation"),
         ({"conditions": {"a": 1}}, "also in the prior"),

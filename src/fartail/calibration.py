@@ -101,9 +101,11 @@ def calibrate(
             + evaluator.failures.listed[0].reason
         )
     own, inherited = slice(prior.dimension), list(warnings)
-    if found.efficiency < 0.7:
+    if not found.exact:
         inherited.append(
-            "The mixture that stands for the posterior follows it only roughly. Raise its budget."
+            "Its posterior is not normal, and a fitted mixture stands for it. The interval leaves "
+            "out that fit's error, which can be large for an event that needs the calibrated "
+            "inputs in their own tails, past about 1%. For such an event, use ft.Density."
         )
     points, columns = prior.from_normal(found.points[:, own]), dict(prior._columns)
     names = [name for name in prior._axes if isinstance(columns[name], int)]
@@ -186,8 +188,8 @@ class _Observations:
             return []
         return [
             f"At best the model misses the observations by {np.sqrt(squares / count):.3g} times "
-            "the noise, so the posterior is too narrow. Check the model and the units, or give "
-            "noise a distribution."
+            "the noise, so the posterior is too narrow. Check the model, the units and the "
+            "prior's bounds, or give noise a distribution."
         ]
 
     def _spreads(self, points: Floats) -> Floats:

@@ -20,12 +20,12 @@ _FRESH_SHARE = 0.3
 
 
 def least_evaluations(dimension: int) -> int:
-    return 1500 + 500 * dimension
+    return 6000 + 1000 * dimension
 
 
 @dataclass(frozen=True)
 class Tempered:
-    """Weighted `points`, and a `mixture` that follows them with this `efficiency`, from 0 to 1.
+    """Weighted `points`, and a `mixture` that follows them, `exact` if the posterior is normal.
     `power` is the likelihood's when the evaluations ran out; it should be 1."""
 
     points: Floats
@@ -33,7 +33,7 @@ class Tempered:
     log_likelihoods: Floats
     log_evidence: Estimate
     mixture: Mixture
-    efficiency: float
+    exact: bool
     power: float
     # The evidence as the particles' own weights give it.
     sequential_evidence: float
@@ -44,7 +44,7 @@ def temper(
 ) -> Tempered:
     """The particles find the posterior. Fresh draws from a mixture that is fitted to them then
     measure it, since independent draws give an interval that the particles cannot."""
-    size = int(np.clip(evaluations / 30, 50, 4000))
+    size = int(min(evaluations / 25, 4000))
     left = int(evaluations * (1 - _FRESH_SHARE)) - size
     points = rng.standard_normal((size, dimension))
     chains = Chains(points, log_likelihood(points), log_normal(points), np.zeros(size))
@@ -75,10 +75,32 @@ def temper(
             mixture = _fitted(points, weights, rng, 1.0)
     value = float(special.logsumexp(log_weights) - np.log(count))
     reach = 1.96 * float(np.sqrt(weights @ weights - 1 / count))
-    excess = logs + log_normal(points) - mixture.log_density(points) - value
-    efficiency = float(np.exp(-2 * weights[weights > 0] @ excess[weights > 0]))
     limits = Estimate(value, value - reach, value + reach)
-    return Tempered(points, weights, logs, limits, mixture, efficiency, power, float(evidence))
+    normal = _as_normal(points, logs + log_normal(points), weights)
+    exact = normal is not None
+    return Tempered(points, weights, logs, limits, normal or mixture, exact, power, float(evidence))
+
+
+def _as_normal(points: Floats, log_density: Floats, weights: Floats) -> Mixture | None:
+    """The normal law with this log density, if that is a quadratic as far out as the points go."""
+    dimension, centre = points.shape[1], weights @ points
+    scale = np.sqrt(weights @ (points - centre) ** 2) + 1e-300
+    rows, columns = np.triu_indices(dimension)
+    some = np.flatnonzero(log_density > log_density.max() - 40 - dimension)[:5000]
+    if len(some) < 10 * len(rows) or not np.isfinite(log_density).all():
+        return None
+    z = (points[some] - centre) / scale
+    terms = np.column_stack([z[:, rows] * z[:, columns], z, np.ones(len(z))])
+    found = np.linalg.lstsq(terms, log_density[some], rcond=None)[0]
+    half = np.zeros((dimension, dimension))
+    half[rows, columns] = found[: len(rows)]
+    precision = -(half + half.T)
+    values, axes = np.linalg.eigh(precision / np.outer(scale, scale))
+    if np.abs(terms @ found - log_density[some]).max() > 0.05 or values[0] <= 0:
+        return None
+    mean = centre + scale * np.linalg.solve(precision, found[len(rows) : -1])
+    spreads = values[None] ** -0.5
+    return Mixture(np.ones(1), mean[None], axes.T[None].copy(), spreads, spreads[:, -1])
 
 
 def _gain(logs: Floats, power: float) -> Callable[[float], Floats]:
