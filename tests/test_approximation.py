@@ -66,11 +66,18 @@ def test_gradients_go_out_together_and_the_budget_holds():
         (lambda x: np.minimum(3 - x[:, 0], 3.3 - x[:, 1]), "more than one"),
         (lambda x: 1 + (x[:, 0] - 1) ** 2, "did not converge"),
         (lambda x: 3 - x[:, 0] + 2 * x[:, 1] ** 2, "curved"),
+        (lambda x: 3 - x[:, 0] - x[:, 1].round(1) / 2, "A step in x2"),
         (lambda x: np.where(x[:, 0] < -2, np.nan, 3 - x[:, 0]), "around failed runs"),
     ],
 )
 def test_doubts_are_voiced(model, warning, seed):
     assert any(warning in text for text in run(model, seed=seed).warnings)
+
+
+def test_a_nearer_mode_with_an_input_of_its_own():
+    inputs = ft.Inputs.standard_normal(20)
+    result = run(lambda x: np.minimum(5 - x[:, 0], 10 * (3 - x[:, 1])), inputs)
+    assert result.estimate.value == pytest.approx(sf(3), rel=1e-6)
 
 
 def test_an_input_that_is_only_correlated_has_no_importance():

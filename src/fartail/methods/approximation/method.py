@@ -18,7 +18,7 @@ from fartail.results.event import Event
 from fartail.results.law import Law
 from fartail.results.sensitivity import shares_by_name
 from fartail.runs.evaluator import Evaluator
-from fartail.validation import number, whole
+from fartail.validation import listing, number, whole
 
 _MOST_DIMENSION = 1000
 _INSTEAD = "Leave the choice of method to fartail for an estimate with an interval."
@@ -61,8 +61,11 @@ class FORM(Method):
     def _run(self, question: Question, evaluator: Evaluator, rng: Generator) -> Outcome:
         event, space = question.require_event("FORM"), evaluator.space
 
+        seen: list[float] = []
+
         def margin(points: Floats) -> Floats:
             outputs = evaluator(points)
+            seen.extend(outputs[np.isfinite(outputs)].tolist())
             return np.where(np.isnan(outputs), np.nan, -event.score(outputs))
 
         runs = evaluator.remaining - self._reserve(space.dimension)
@@ -75,7 +78,20 @@ class FORM(Method):
             )
         best, *others = sorted(search.found, key=lambda p: (not p.converged, abs(p.index)))
         rivals = [p for p in others if p.converged and abs(p.index) < abs(best.index) + RIVAL]
+        hidden = search.hidden(best)
         warnings = _warnings(best, rivals, search, evaluator.failures.count)
+        if hidden:
+            names = [n for n, at in (space.axes or {}).items() if np.isin(np.r_[at], hidden).any()]
+            warnings.append(
+                f"A step in {listing(names)} left the output exactly as it was, but a longer one "
+                "changes it, so the figure leaves that out. Give the deck and the output more "
+                "digits, or raise the method's step."
+            )
+        if not best.converged and not (event.score(np.array(seen)) > 0).any():
+            warnings.append(
+                f"No run has {event}: the outputs seen run from {min(seen):.6g} to "
+                f"{max(seen):.6g}. Check the threshold, its sign and its units."
+            )
         probability = float(special.ndtr(-best.index))
         diagnostics: dict[str, Any] = {
             "reliability_index": best.index,
@@ -158,9 +174,8 @@ def _warnings(
     warnings = []
     if not best.converged:
         remedy = (
-            "Raise the budget."
-            if search.cut_short
-            else "The event may be out of reach, or the output rough; a larger step may help."
+            "If the deck or the output has few digits, raise the method's step."
+            + " The budget ran out." * search.cut_short
         )
         warnings.append(
             "The search for the design point did not converge, so the figure may be far off. "

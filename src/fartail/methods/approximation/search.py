@@ -77,6 +77,15 @@ class Search:
     def settled(self) -> list[DesignPoint]:
         return [found for found in self.found if found.converged]
 
+    def hidden(self, at: DesignPoint) -> list[int]:
+        """The coordinates that a step left without any effect, but that a long one shows to matter:
+        something rounds them away."""
+        idle = np.flatnonzero(at.direction == 0)
+        moves = np.vstack([np.zeros(self._dimension), 0.7 * np.eye(self._dimension)[idle]])
+        if not len(idle) or (values := self._run(at.point + moves)) is None:
+            return []
+        return [int(axis) for axis in idle[np.abs(values[1:] - values[0]) > 0.01 * at.slope]]
+
     def bend(self, at: DesignPoint, rng: Generator) -> float:
         """The limit state's mean curvature, roughly, from a few runs in its tangent plane."""
         sides = _sides(at.direction, rng)
@@ -84,10 +93,14 @@ class Search:
         return 0.0 if values is None else 2 * float(np.nan_to_num(values).mean()) / at.slope
 
     def _rays(self, rng: Generator) -> Floats:
-        """The mirror image of the first design point, and a fan to each side of it."""
+        """The mirror image of the first design point, a fan to each side of it, and each input
+        alone, since another mode of failure often has inputs of its own."""
         axis = self.settled[0].direction * np.copysign(1, self.settled[0].index)
-        sides, angles = _sides(axis, rng), np.radians([55, -55, 115, -115])
-        return np.array([-axis, *(np.cos(a) * axis + np.sin(a) * s for s in sides for a in angles)])
+        angles = np.radians([55, -55, 115, -115][: 2 if self._dimension > 2 else 4])
+        fan = [np.cos(a) * axis + np.sin(a) * s for s in _sides(axis, rng)[:2] for a in angles]
+        alone = np.kron(np.eye(self._dimension), [[1.0], [-1.0]])
+        alone = alone[(np.abs(alone @ axis) < 0.9) & (self._dimension > 2)]
+        return np.vstack([-axis, *fan, alone])
 
     def _descend(self, u: Floats, known: float | None) -> float:
         """Sequential quadratic programming, whose first step is Hasofer and Lind's. Returns the
