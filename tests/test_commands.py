@@ -112,7 +112,7 @@ def test_points_run_elsewhere_need_no_solver_here(tmp_path):
         ("x1,x2,output\n1,2,3,4", "line 2 has 4 cells"),
         ("x1;x2;output\n0,5;1.234;3", "ambiguous"),
         ("x1,x2,output\n1,2,", "no row with a value"),
-        ("a,b\n1,2", "no header row"),
+        ("a,b\n1,2", 'no column named "x1"'),
     ],
 )
 def test_bad_tables_are_named(table, message, tmp_path):

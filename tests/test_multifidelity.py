@@ -182,6 +182,14 @@ def test_tables_in_different_units_are_refused():
         ft.multifidelity({"c": 1000 * x, "y": x}, {"c": x})
 
 
+def test_tables_that_would_mislead():
+    x = np.random.default_rng(0).normal(size=600)
+    pairs = {"c": x[:20], "y": x[:20] + x[20:40] / 9}
+    assert "filtered" in ft.multifidelity(pairs, {"c": x[x > 0]}, above=1, seed=0).warnings[-1]
+    with pytest.raises(ft.InputError, match="which column is fine"):
+        ft.multifidelity({"y_coarse": x[:20], "y": x[:20]}, {"y": x})
+
+
 def test_the_cohesive_interface_has_its_reference_moments():
     problem = ft.problems.get("koutsourelakis_1")
     points = np.random.default_rng(0).standard_normal((3000, 2000))

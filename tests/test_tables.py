@@ -48,6 +48,8 @@ def test_a_workbook(tmp_path):
         (b"cheap,fine\n1,2\n3,n/a\n", 'line 3, column fine: "n/a"'),
         (b"cheap,fine\n1,2\n3,4\n3,5,4\n", "line 4 has 3 cells"),
         (b"cheap\tfine\n1,250\t2\n", "decimals or thousands"),
+        (b"id,cheap,fine\na,1,2\nb,3,4\nTotal,4,6\n", "line 4 is a summary"),
+        (b"cheap,fine\nmm,MPa\n1,2\n", 'line 2, column cheap: "mm"'),
         (b"PK\x03\x04 broken", "not a workbook"),
     ],
 )

@@ -1,6 +1,7 @@
 """Multi-fidelity estimation from tables of runs that were made already."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -132,6 +133,12 @@ def multifidelity(
             "Some outputs are not finite, and were taken for failed runs. Probabilities count them "
             "as failures, with intervals that also cover their being safe."
         )
+    outside = (run[0] < np.nanmin(x, axis=0)) | (run[0] > np.nanmax(x, axis=0))
+    if outside.any(axis=1).sum() > max(3, 0.1 * len(table)) + 4 * len(table) / len(x):
+        outcome.warnings.append(
+            f"Many pairs lie outside the range of {alone.label}, so that table may be filtered. It "
+            "must hold plain draws from the inputs, none left out, or the answer is wrong."
+        )
     places = {name: index for index, name in enumerate(names)}
     described = dict.fromkeys(names, f"a cheap output, with {len(x):,} rows in {alone.label}")
     space = Space(len(names), places, np.copy, log_normal, described)
@@ -144,12 +151,18 @@ def multifidelity(
 def _roles(
     both: _Columns, alone: _Columns, fine: str | None, columns: Sequence[str] | None
 ) -> tuple[str, list[str]]:
+    if len(both.names) < 2:
+        raise InputError(
+            f"{both.label} must be the table of pairs, with a cheap and a fine output in each row, "
+            f"but its columns of results are: {listing(both.names) or 'none'}."
+        )
     shared = set(map(name_key, alone.names))
     if fine is None:
         own = [name for name in both.names if name_key(name) not in shared]
-        if len(own) != 1:
+        if len(own) != 1 or re.search("coarse|cheap", own[0], re.IGNORECASE):
             raise InputError(
-                f"{both.label}: Say which column is fine: one of {listing(own or both.names)}."
+                f"{both.label}: Say which column is fine: one of {listing(both.names)}. A cheap "
+                "column must have the same heading in both tables."
             )
         fine = own[0]
     names = [columns] if isinstance(columns, str) else list(columns or ())

@@ -1,5 +1,6 @@
 """Tables as people save them, and as spreadsheets can safely open them."""
 
+import contextlib
 import csv
 import io
 import re
@@ -19,6 +20,11 @@ MOST_BYTES = 200_000_000
 _HEAD = 60
 _DECIMAL_COMMA = re.compile(r"\S?\d*,\d+([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_SUMMARY = re.compile(
+    r"((grand |sub)?total|sum|summe|mean|average|mittelwert|median|m(in|ax)(imum)?"
+    r"|(st(an)?d(ard)?|st)\.? ?(dev(iation)?)?)[:.]?",
+    re.IGNORECASE,
+)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -88,13 +94,23 @@ def read_table(path: Path, wanted: Sequence[str] = ()) -> Table:
         for index, row in enumerate(head or [[]])
     )
     if not merit:
+        if wanted:
+            with contextlib.suppress(InputError):
+                return read_table(path)  # whose own names are then offered
         needs = f"the columns {', '.join(wanted)}" if wanted else "names above its numbers"
         raise InputError(f"has no header row. It needs {needs}.")
+    # Of two full rows of words, the second holds units, and is then named as no number.
+    above = heads[delimiter][-start - 1] if start else []
+    if not keys and len(above) == len(heads[delimiter][-start]) > 1 and all(above):
+        start += not any(map(_is_number, above))
     names, *body = _cells(lines[-start:], delimiter) if sheet is None else sheet[-start:]
     rows = {line: row for line, row in enumerate(body, 2 - start) if any(row)}
     for line, row in rows.items():
         if any(row[len(names) :]):
             raise InputError(f"line {line} has {len(row)} cells under a header of {len(names)}.")
+    for line, row in list(rows.items())[-6:]:
+        if label := next(filter(_SUMMARY.fullmatch, row[:2]), None):
+            raise InputError(f'line {line} is a summary ("{label}"), not data. Remove it.')
     commas = delimiter != "," and [
         cell
         for row in rows.values()
