@@ -60,7 +60,7 @@ def test_the_range_over_plausible_laws_is_the_exact_one(method):
     chances = stats.norm.cdf((6 - rng.normal(MEAN, std / 20**0.5)) / np.hypot(1, std))
     found = list(vars(result.input_uncertainty).values())
     np.testing.assert_allclose(found, np.quantile(chances, [0.5, 0.025, 0.975]), rtol=0.3)
-    assert "plausible" in repr(result)
+    assert "median over input laws" in repr(result)
 
 
 def test_that_range_holds_the_truth():
@@ -74,6 +74,14 @@ def test_that_range_holds_the_truth():
         ).input_uncertainty
         held.append(spread.low <= LAWS["weibull"].cdf(0.4) <= spread.high)
     assert_covers(held)
+
+
+def test_a_pearson_correlation_between_small_fits():
+    fitted = ft.fit(np.exp(0.15 * stats.norm.ppf((np.arange(10) + 0.5) / 10)))
+    inputs = ft.Inputs(
+        {"a": fitted, "b": ft.Truncated(fitted, lower=0)}, correlation={("a", "b"): 0.3}
+    )
+    assert inputs.normal_correlation[0, 1] == pytest.approx(0.3, abs=0.02)
 
 
 def test_a_poor_fit_is_carried_into_the_result():

@@ -4,7 +4,7 @@ from scipy import signal, stats
 
 import fartail as ft
 from fartail.study.study import read_study
-from tests.checks import assert_unbiased
+from tests.checks import assert_honest, assert_unbiased
 
 TIMES = np.arange(256) * 0.25
 SKEWED = ft.LogNormal(log_mean=0, log_std=0.6)
@@ -30,6 +30,16 @@ def test_a_simulated_process_has_its_spectrum(marginal, variance):
     assert stats.kstest(x[:, 100], law.cdf).pvalue > 1e-3
 
 
+@pytest.mark.parametrize("memory", [0.5, 10, 100])
+def test_a_long_memory_reaches_across_the_record(memory):
+    times = np.linspace(0, 10, 51)
+    process = ft.RandomProcess(
+        times, spectrum=lambda w: 2 / np.pi * memory / (1 + (memory * w) ** 2), cutoff=100
+    )
+    basis = process.from_normal(np.eye(process.modes))
+    np.testing.assert_allclose(basis[:, 0] @ basis, np.exp(-times / memory), atol=0.025)
+
+
 def test_a_translated_field_has_its_marginal_and_correlation():
     points = np.linspace(0, 2, 21)
     field = ft.RandomField(points, length=1, correlation="exponential", marginal=SKEWED, variance=1)
@@ -42,7 +52,7 @@ def test_a_translated_field_has_its_marginal_and_correlation():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"terms": 10}, "repeat itself"),
+        ({"terms": 10}, "correlation is off"),
         ({"spectrum": lambda omega: -omega}, "never be negative"),
         ({"spectrum": [[1.9, 1], [2, 1]], "marginal": SKEWED}, "No Gaussian"),
         ({"marginal": SKEWED, "mean": 1}, "sets the mean"),
@@ -63,3 +73,14 @@ def test_in_a_study(tmp_path):
     )
     result = read_study(tmp_path / "s.toml").run(progress=False)
     assert result.estimate.value == pytest.approx(stats.gamma.sf(20, 9), rel=1e-3)
+
+
+def test_the_peak_of_a_process_follows_rices_formula():
+    process = ft.RandomProcess(np.linspace(0, 20, 401), spectrum=lambda omega: 0.2, cutoff=5)
+    rice = stats.norm.sf(4.5) + 20 * 5 / 3**0.5 / (2 * np.pi) * np.exp(-(4.5**2) / 2)
+    inputs = ft.Inputs({"a": process})
+    results = [
+        ft.probability(lambda a: a.max(axis=1), inputs, above=4.5, budget=4000, seed=seed)
+        for seed in range(12)
+    ]
+    assert_honest([result.estimate for result in results], rice)

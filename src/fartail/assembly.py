@@ -91,6 +91,12 @@ def with_input_uncertainty(result: Result, inputs: Inputs) -> Result:
         if ratios is not None:
             found = np.minimum(result.estimate.value * (ratios @ repeats) / _REWEIGHTED, 1.0)
             spread = list(vars(Estimate._spanning(found, np.ones(len(found)))).values())
+            if result.estimate.value > spread[2]:
+                warnings.append(
+                    "The probability is an average over input laws, and a few unlikely ones make "
+                    "most of it, so it lies above their central range. It is the cautious figure. "
+                    "The data do not pin down so far a tail: add tests, or name the families."
+                )
             if len(picks) < 50:
                 warnings.append(
                     f"The range over plausible input laws rests on only {len(picks)} samples of "

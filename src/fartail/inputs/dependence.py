@@ -112,6 +112,10 @@ def _from_pearson(pearson: Floats, marginals: Mapping[str, Marginal]) -> Floats:
 def hermite_series(marginal: Marginal, terms: int = 60) -> Floats | None:
     """Coefficients of the standardised variable in orthonormal Hermite polynomials, or None if it
     has no variance."""
+    # An average over uncertain spreads has no variance, so a typical one of its laws stands in.
+    if members := marginal._plausible(15, np.random.default_rng(0)):
+        found = [s for member in members if (s := hermite_series(member, terms)) is not None]
+        return sorted(found, key=lambda series: series[1])[len(found) // 2] if found else None
     u = np.linspace(-16, 16, 1601)
     weights = np.exp(-(u**2) / 2)
     weights /= weights.sum()

@@ -133,6 +133,8 @@ def from_tails(below: Floats, above: Floats) -> Floats:
 def as_marginal(value: Any) -> Marginal:
     if isinstance(value, Marginal):
         return value
+    if isinstance(value, list | tuple | np.ndarray):
+        raise InputError("Measured values are not a distribution. Pass ft.fit(values).")
     if not type(value).__module__.startswith("scipy.") and not hasattr(value, "ppf"):
         raise InputError(
             f"{value!r} is not a distribution. Use one such as ft.Normal(mean=0, std=1), "

@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.fields import Expansion, one_each
-from fartail.inputs.translation import Translation
+from fartail.inputs.translation import Translation, correlation_of
 from fartail.validation import numbers, positive, whole
 
-_MOST_VALUES = 20_000_000
+_MOST_VALUES, _FINE = 20_000_000, 2**16
+# The largest error allowed in the correlation, at any lag within the record.
+_CLOSE = 0.02
 
 
 class RandomProcess(Expansion):
@@ -39,32 +41,50 @@ class RandomProcess(Expansion):
             raise InputError("times must be a list of instants.")
         if marginal is not None and mean is not None:
             raise InputError("A marginal sets the mean. Give one of the two.")
-        # The sum repeats itself, which must not show within the record.
-        least = max(1, int(np.ceil(cutoff * np.ptp(instants) / np.pi)))
-        count = max(32, least) if terms is None else whole("terms", terms)
-        if count < least:
-            raise InputError(
-                f"With {count} terms the process would repeat itself. Use {least:,} or more, or "
-                "lower the cutoff."
-            )
-        if 2 * count * max(len(instants), 32) > _MOST_VALUES:
+        duration = float(np.ptp(instants))
+        most = _MOST_VALUES // (2 * max(len(instants), 1000))
+        count = max(16, int(cutoff * duration / np.pi)) if terms is None else whole("terms", terms)
+        fine = (np.arange(_FINE) + 0.5) * cutoff / _FINE
+        wanted = _densities(spectrum, fine) * cutoff / _FINE
+        translation = None if marginal is None else Translation(marginal)
+        if translation is not None:
+            wanted = translation.powers(wanted / wanted.sum())
+        exact = correlation_of(wanted / wanted.sum())
+        lags = np.arange(min(len(exact), int(4 * cutoff * duration / np.pi) + 2))
+        lags = lags[:: 1 + len(lags) // 2000]
+        while count <= most:
+            frequencies, powers = _bands(fine, wanted, count)
+            reached = np.cos(np.outer(lags * np.pi / (4 * cutoff), frequencies)) @ powers
+            if (gap := np.abs(reached / powers.sum() - exact[lags]).max()) < _CLOSE:
+                break
+            if terms is not None:
+                raise InputError(
+                    f"With {count} terms the process's correlation is off by {gap:.2f} within the "
+                    "record. Use more, or leave terms out."
+                )
+            count = int(1.3 * count)
+        else:
             raise InputError(
                 f"{count:,} terms at {len(instants):,} times are too many. Lower the cutoff, or "
                 "shorten the record."
             )
-        width = cutoff / count
-        fine = (np.arange(32 * count) + 0.5) * width / 32
-        powers = width * _densities(spectrum, fine).reshape(count, 32).mean(axis=1)
-        translation = None if marginal is None else Translation(marginal)
-        if translation is not None:
-            powers = translation.powers(powers / powers.sum())
-        phases = np.outer((np.arange(count) + 0.5) * width, instants)
+        phases = np.outer(frequencies, instants)
         waves = np.sqrt(powers)[:, None, None] * np.stack([np.cos(phases), np.sin(phases)], axis=1)
         centre = one_each("mean", 0.0 if mean is None else mean, len(instants), "time")
-        super().__init__(centre, waves.reshape(2 * count, -1), translation)
+        super().__init__(centre, waves.reshape(-1, len(instants)), translation)
 
     def __repr__(self) -> str:
         return f"RandomProcess({self.size} times, {self.modes // 2} terms{self._law()})"
+
+
+def _bands(fine: Floats, powers: Floats, count: int) -> tuple[Floats, Floats]:
+    """Each band's mean frequency and its power. Bands are narrower where the power is."""
+    need = np.sqrt(powers) / np.sqrt(powers).sum() + (powers > 0) / np.count_nonzero(powers)
+    band = (np.cumsum(need) * count / 2.000001).astype(int)
+    totals, moments = (
+        np.bincount(band, values).astype(float) for values in (powers, powers * fine)
+    )
+    return moments[totals > 0] / totals[totals > 0], totals[totals > 0]
 
 
 def _densities(spectrum: Any, frequencies: Floats) -> Floats:

@@ -13,6 +13,7 @@ from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
+from fartail.inputs.processes import RandomProcess
 from fartail.inputs.sampler import Sampler
 from fartail.validation import listing
 
@@ -46,6 +47,7 @@ class Space:
     # Which coordinates are whose, and `Inputs._mixing`. Without `axes`, they are nobody's.
     axes: Columns | None = None
     mixing: Floats | None = None
+    has_process: bool = False
 
     def draw(self, count: int, rng: Generator) -> Floats:
         """Draws from the input law. Draw i is in the independent group i modulo `GROUPS`."""
@@ -93,6 +95,8 @@ def as_space(inputs: Any) -> Space:
         columns = {name: column for column, name in enumerate(inputs.names)}
         description = {listing(inputs.names): repr(inputs)}
         return Space(inputs.dimension, columns, np.copy, inputs._evaluate, description, False)
+    if callable(getattr(inputs, "inputs", None)):
+        raise InputError("To use a calibration as inputs, pass its .inputs().")
     if not isinstance(inputs, Inputs):
         raise InputError(
             f"inputs must be an ft.Inputs, ft.Density or ft.Sampler, not {type(inputs).__name__}. "
@@ -108,6 +112,7 @@ def as_space(inputs: Any) -> Space:
         points=inputs.to_normal,
         axes=inputs._axes,
         mixing=inputs._mixing(),
+        has_process=any(isinstance(v, RandomProcess) for v in inputs._variables.values()),
     )
 
 

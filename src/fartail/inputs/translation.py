@@ -14,6 +14,12 @@ from fartail.inputs.marginal import as_marginal
 _MOST_MISMATCH = 0.12
 
 
+def correlation_of(shares: Floats) -> Floats:
+    """From the shares of the variance in even frequency bands, at lags of pi / (4 cutoff). So short
+    a lag makes room for the harmonics that translation adds."""
+    return np.asarray(fft.dct(shares, n=4 * len(shares)) / 2)
+
+
 class Translation:
     """The map weakens correlation, so the Gaussian's own must be stronger than the one wanted."""
 
@@ -42,15 +48,10 @@ class Translation:
     def powers(self, wanted: Floats) -> Floats:
         """The Gaussian's share of the variance in each frequency band, by the iterative
         translation approximation (Shields, Deodatis & Bocchini 2011)."""
-
-        def correlation(shares: Floats) -> Floats:
-            # The padding makes room for the harmonics that translation adds.
-            return np.asarray(fft.dct(shares, n=4 * len(wanted)) / 2)
-
         shares = wanted
         for _ in range(30):
-            reached = fft.idct(2 * self.reached(correlation(shares)))[: len(wanted)]
-            shares = shares * (wanted / np.maximum(reached, 1e-12)) ** 1.2
+            reached = fft.idct(2 * self.reached(correlation_of(shares)))[: len(wanted)]
+            shares = shares * (wanted / np.maximum(reached, 1e-16)) ** 1.2
             shares /= shares.sum()
-        self.require_match(correlation(shares), correlation(wanted))
+        self.require_match(correlation_of(shares), correlation_of(wanted))
         return shares

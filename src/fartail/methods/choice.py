@@ -31,7 +31,9 @@ def settle_method(
     elif isinstance(method, Method):
         reason = "It was asked for."
     else:
-        raise InputError(f"method must be a method such as ft.Multicanonical(), not {method!r}.")
+        raise InputError(
+            f"method must be a method such as ft.Subset() or ft.FORM(), not {method!r}."
+        )
     if space.opaque and not isinstance(method, MonteCarlo | MultiFidelity):
         raise InputError(
             f"A Sampler can only be drawn from, which {type(method).__name__} cannot work with. "
@@ -64,6 +66,8 @@ def _choose(question: Question, space: Space, budget: int) -> tuple[Method, str]
         reason = f"The budget is too small to sample the model, but can learn it in {size}."
         return ActiveLearning(), reason
     if question.event is not None:
+        if space.has_process and budget >= enough:
+            return Subset(), "A process can peak at any time, which makes many failure regions."
         if space.standard and budget >= enough:
             reason = "The budget is enough to find the failure regions and sample them."
             return ImportanceSampling(), reason

@@ -121,7 +121,11 @@ def analyse(
     if "design_point" in diagnostics:
         points = [d["design_point"] for d in (diagnostics, *diagnostics["other_design_points"])]
     else:
-        rows = samples.points[inside[_likeliest(u, weights, frame.log_density[inside])]]
+        # Among many idle inputs, any two samples would seem to lie in different directions.
+        telling = shifts + spreads >= 0.3 * np.mean(shifts + spreads)
+        rows = samples.points[
+            inside[_likeliest(pulls[:, telling], weights, frame.log_density[inside])]
+        ]
         points = [{n: row[at].tolist() for n, at in samples.columns.items()} for row in rows]
     sobol = diagnostics.get("sobol") or {"first_order": {}, "total": {}}
     ranked = sorted(sobol["total"], key=sobol["total"].get, reverse=True)

@@ -29,7 +29,7 @@ def answers(result: Result) -> list[tuple[str, Estimate]]:
             index = 0.0 - special.ndtri([estimate.value, estimate.high, estimate.low])
             rows.append(("reliability index", Estimate(*map(float, index))))
         if (spread := result.input_uncertainty) is not None:
-            rows.append(("over plausible input laws", spread))
+            rows.append(("median over input laws", spread))
         return rows
     tail = result._record["tail"]
     tails = [p for p in (1e-3, 1e-6, 1e-9) if p > tail * 1.001] + [tail]

@@ -8,6 +8,7 @@ import numpy as np
 
 from fartail.errors import ModelError
 from fartail.inputs.density import Density
+from fartail.inputs.joint import Inputs
 from fartail.inputs.space import Space, as_space
 from fartail.methods.multifidelity.method import MultiFidelity
 from fartail.models.command.outputs import decoded
@@ -28,6 +29,11 @@ def check_study(path: Path) -> Iterator[str]:
     with at(path):
         method = study.checked_method()
     yield f"{path} is valid. The method will be {method!r}."
+    if isinstance(study.inputs, Inputs):
+        for name, variable in study.inputs._uncertain().items():
+            if variable._plausible(1, np.random.default_rng(0)):
+                yield f"{name}: {variable!r}"
+        yield from (f"Warning: {caution}" for caution in study.inputs._cautions())
     yield from _one_run(study, study.model, space, int(study.settings.budget))
     if isinstance(method, MultiFidelity):
         for model in method.cheap:

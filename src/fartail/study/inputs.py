@@ -93,7 +93,7 @@ def _fitter(folder: Path) -> Callable[..., Any]:
         from fartail.inputs.fitting.fit import fit
 
         if not isinstance(data, str) or not isinstance(column, str):
-            raise InputError("data is the path of a table, and column a heading in it.")
+            raise InputError('Give data and column as text: data = "tests.csv", column = "yield".')
         with at(data):
             cells = read_table(folder / data.replace("\\", "/"), [column]).numbers(
                 column, blanks=True

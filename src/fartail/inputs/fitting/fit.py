@@ -16,7 +16,7 @@ from fartail.inputs.families import Family
 from fartail.inputs.fitting.candidates import CANDIDATES, FamilyPosterior
 from fartail.inputs.fitting.predictive import Tabulated
 from fartail.inputs.marginal import Marginal
-from fartail.validation import numbers, one_of
+from fartail.validation import fraction, numbers, one_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,6 +92,10 @@ class Fit(Marginal):
     def to_normal(self, x: Floats) -> Floats:
         return self._table.to_normal(x)
 
+    def quantile(self, p: float) -> float:
+        """The value that a new one falls below with probability `p`."""
+        return float(self.from_normal(np.array([special.ndtri(fraction("p", p))]))[0])
+
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """A normal probability plot of the values and the families. With `path`, it is saved."""
         from fartail.figures import plotted
@@ -118,8 +122,8 @@ class Fit(Marginal):
         shares = ", ".join(f"{name} {p:.0%}" for name, (p, _) in self._parts.items() if p > 0.005)
         values = self._values
         return (
-            f"Fit({len(values):,} values with mean {values.mean():.6g} and std "
-            f"{values.std(ddof=1):.4g}: {shares})"
+            f"Fit({len(values):,} values from {values[0]:.6g} to {values[-1]:.6g}, mean "
+            f"{values.mean():.6g}, std {values.std(ddof=1):.4g}: {shares})"
         )
 
     def __str__(self) -> str:
@@ -131,7 +135,14 @@ class Fit(Marginal):
             for row in self.families.values()
         ]
         header = f"probability {'AIC':>10} {'BIC':>10}  likeliest member"
-        return "\n".join([header, *rows, *(f"Warning: {w}" for w in self.warnings)])
+        return "\n".join(
+            [
+                f"Families for {len(self._values):,} values",
+                header,
+                *rows,
+                *(f"Warning: {w}" for w in self.warnings),
+            ]
+        )
 
 
 def _summary(posterior: FamilyPosterior, probability: float, count: int) -> FittedFamily:

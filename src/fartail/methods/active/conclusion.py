@@ -152,7 +152,10 @@ class Conclusion:
         """On each side, a tail mass well past every true run and every level that was asked for."""
         known = np.append(self._standin.surrogate.mean(self._learner.points), asked)
         under, over = self._cloud.beyond(np.array([known.min(), known.max()]))
-        return max(under[0] / 15, 1e-30), max(over[1] / 15, 1e-30)
+        # The interval of a quantile at the end of the range needs the law a little past it.
+        question = self._learner.question
+        most = question.tail / 6 if question.cuts is None else 1.0
+        return max(min(under[0], most) / 15, 1e-30), max(min(over[1], most) / 15, 1e-30)
 
     def _share_unfitted(self) -> float:
         """The share of its own runs that the surrogate puts firmly on the wrong side of a cut."""

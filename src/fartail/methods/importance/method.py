@@ -21,7 +21,8 @@ from fartail.sampling.quasi import quasi_draws
 
 _SCRAMBLES = 16
 _LEAST_EFFECTIVE = 30
-_COVERED_BY_WIDE_DRAWS = 4
+# Up to these dimensions, wide draws make up wholly or in part for regions that the mixture lacks.
+_COVERED_BY_WIDE_DRAWS, _PARTLY_COVERED = 4, 10
 
 
 def least_budget(dimension: int) -> int:
@@ -57,6 +58,13 @@ class ImportanceSampling(Method):
             # Larger levels have a better chance, follow a thin event, or give a tighter bound.
             second = Subset()._run(question, evaluator, rng)
             return second if len(second.points) or not len(first.points) else first
+        if search.crowded and evaluator.space.dimension > _PARTLY_COVERED:
+            outcome = Subset()._run(question, evaluator, rng)
+            outcome.warnings.append(
+                "Failure occurs in more directions than a mixture can cover, so the runs that were "
+                "left went to subset simulation. ft.Subset() would give it the whole budget."
+            )
+            return outcome
         outcome = _estimate(mixture, search.descent.levels, question, event, evaluator, rng)
         if search.crowded and evaluator.space.dimension > _COVERED_BY_WIDE_DRAWS:
             outcome.warnings.append(
