@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import os
 import signal
 import time
 
@@ -58,6 +59,18 @@ def test_an_interrupt_ends_the_solvers_and_says_how_to_resume(sign, workers, tmp
     (tmp_path / "go").touch()
     assert read_study(path).run(progress=False).failed == 0
     assert len(logged(tmp_path)) == 20 + workers
+
+
+def test_status_and_report_name_the_files_edited_since_the_run(tmp_path):
+    path = study(tmp_path)
+    read_study(path).run(progress=False)
+    assert "changed" not in describe(path)
+    for name in ("deck.txt", "solver.sh"):
+        os.utime(tmp_path / name, (time.time() + 5,) * 2)
+    for said in (describe(path), fartail("report", path, cwd=tmp_path).stderr):
+        assert "deck.txt has changed" in said
+        assert "solver.sh has changed" in said
+        assert "study.toml has changed" not in said
 
 
 def test_status_is_safe_during_a_run(tmp_path):

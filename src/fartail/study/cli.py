@@ -92,6 +92,7 @@ def report(
 ) -> None:
     """Rebuild a study's report, without running anything."""
     from fartail.results.storage import load
+    from fartail.study.edits import edited_since
     from fartail.study.places import saved_result
 
     saved = saved_result(path)
@@ -100,8 +101,8 @@ def report(
     own = (
         saved.with_name("report.html") if saved.name == "result.npz" else saved.with_suffix(".html")
     )
-    if path.suffix == ".toml" and path.exists() and path.stat().st_mtime > saved.stat().st_mtime:
-        print(f"Warning: {path} has changed since this result was saved.", file=sys.stderr)
+    for file in edited_since(path, saved.stat().st_mtime):
+        print(f"Warning: {file} has changed since this result was saved.", file=sys.stderr)
     load(saved).report(output or own)
     print(f"Wrote {output or own}")
 

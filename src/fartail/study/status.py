@@ -1,10 +1,11 @@
-"""`fartail status`: what a study's store holds. It reads only the store, and runs nothing."""
+"""`fartail status`: what a study's store holds. It loads no model, and runs nothing."""
 
 import time
 from pathlib import Path
 
 from fartail.errors import InputError
 from fartail.runs import store
+from fartail.study.edits import edited_since
 from fartail.study.places import store_of
 
 
@@ -60,4 +61,8 @@ def describe(path: Path) -> str:
     lines += [f"  {times:,} x {reason}" for times, reason in reasons]
     if others := sum(group[2] for group in groups if not group[0]):
         lines.append(f"  {others:,} more are of cheap models, or of earlier versions of this one")
+    if finished:
+        lines += [
+            f"  {file} has changed since it finished" for file in edited_since(path, finished)
+        ]
     return "\n".join(lines)
