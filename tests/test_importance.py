@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import fartail as ft
-from fartail.sampling.mixture import Mixture, fit_mixture
+from fartail.sampling.mixture import Mixture
+from fartail.sampling.mixture_fit import fit_mixture
 from fartail.sampling.quasi import quasi_draws
 from tests import random_problems
 from tests.checks import assert_covers, assert_honest, assert_unbiased, linear

@@ -13,7 +13,8 @@ from fartail.inputs.space import log_normal
 from fartail.results.estimate import Estimate
 from fartail.sampling import smc
 from fartail.sampling.chains import Chains, Proposal, advance
-from fartail.sampling.mixture import Mixture, fit_mixture, nearest_of_random
+from fartail.sampling.mixture import Mixture
+from fartail.sampling.mixture_fit import fit_mixture, nearest_of_random
 
 _KEEP, _MOST_MOVES = 0.5, 8
 _FRESH_SHARE = 0.3

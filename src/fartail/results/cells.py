@@ -76,17 +76,26 @@ def tally(blocks: Sequence[Sequence[Floats]], cuts: Floats, most: int = CELLS) -
     lower, upper, total = np.full(size, np.inf), np.full(size, -np.inf), np.zeros(size)
     for b, block in enumerate(blocks):
         for g, row in enumerate(block):
-            bounds = np.concatenate([[0], np.searchsorted(row, cuts, "right"), [len(row)]])
-            counts[b, g] = np.diff(bounds)
-            held = np.flatnonzero(counts[b, g])
-            if len(held):
-                lower[held] = np.minimum(lower[held], row[bounds[held]])
-                upper[held] = np.maximum(upper[held], row[bounds[held + 1] - 1])
-                total[held] += np.add.reduceat(row, bounds[held])
+            _count(np.ascontiguousarray(row, float), cuts, counts[b, g], total, lower, upper)
     held = np.flatnonzero(lower <= upper)
     lower, upper, counts = lower[held], upper[held], counts[:, :, held]
     centre = np.clip(total[held] / counts.sum(axis=(0, 1)), lower, upper)
     return Cells(lower, upper, centre, counts).with_failed(sizes - counts.sum(axis=2))
+
+
+@compiled
+def _count(
+    row: Floats, cuts: Floats, counts: Floats, total: Floats, lower: Floats, upper: Floats
+) -> None:
+    """`row` and `cuts` are both sorted, so one pass through them will do."""
+    cell = 0
+    for value in row:
+        while cell < len(cuts) and cuts[cell] < value:
+            cell += 1
+        counts[cell] += 1
+        total[cell] += value
+        lower[cell] = min(lower[cell], value)
+        upper[cell] = max(upper[cell], value)
 
 
 def weigh(parts: Sequence[Weighted], group_count: int, cuts: Floats) -> Cells:

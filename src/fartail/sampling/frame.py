@@ -7,7 +7,7 @@ import numpy as np
 
 from fartail.arrays import Floats
 from fartail.sampling.bends import Bend, bent, fit_bends, straightened
-from fartail.sampling.mixture import fit_component
+from fartail.sampling.mixture_fit import fit_component
 
 LogDensity = Callable[[Floats], Floats]
 _BATCH = 4000

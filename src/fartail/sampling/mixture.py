@@ -10,8 +10,6 @@ from numpy.random import Generator
 from fartail.arrays import Floats, Ints
 from fartail.compiled import compiled
 
-_MOST_AXES = 24
-
 
 @dataclass(frozen=True)
 class Mixture:
@@ -48,19 +46,17 @@ class Mixture:
     @classmethod
     def blend(cls, parts: list[tuple[float, "Mixture"]]) -> "Mixture":
         rank = max(part.axes.shape[1] for _, part in parts)
-        axes, scales = [], []
-        for _, part in parts:
-            missing = rank - part.axes.shape[1]
-            axes.append(np.pad(part.axes, ((0, 0), (0, missing), (0, 0))))
-            scales.append(np.hstack([part.scales, np.repeat(part.rest[:, None], missing, axis=1)]))
         shares = np.concatenate([share * part.shares for share, part in parts])
-        return cls(
-            shares / shares.sum(),
-            np.concatenate([part.means for _, part in parts]),
-            np.ascontiguousarray(np.concatenate(axes)),
-            np.ascontiguousarray(np.concatenate(scales)),
-            np.concatenate([part.rest for _, part in parts]),
-        )
+        means = np.concatenate([part.means for _, part in parts])
+        rest = np.concatenate([part.rest for _, part in parts])
+        axes = np.zeros((len(means), rank, means.shape[1]))
+        scales, first = np.repeat(rest[:, None], rank, axis=1), 0
+        for _, part in parts:
+            count, own = part.scales.shape
+            axes[first : first + count, :own] = part.axes
+            scales[first : first + count, :own] = part.scales
+            first += count
+        return cls(shares / shares.sum(), means, axes, scales, rest)
 
     def widened(self, factor: float) -> "Mixture":
         return replace(self, scales=factor * self.scales, rest=factor * self.rest)
@@ -190,70 +186,3 @@ def _log_sum(parts: Floats, out: Floats) -> None:
             if parts[k, n] > top - 30:
                 total += math.exp(parts[k, n] - top)
         out[n] = top + math.log(total)
-
-
-def nearest_of_random(
-    points: Floats, count: int, rng: Generator, weights: Floats | None = None
-) -> Ints:
-    """Labels to start a fit from: the nearest of `count` points, picked apart as in k-means++."""
-    distances = np.ones((count, len(points)))
-    squares = np.einsum("nd,nd->n", points, points)
-    for picked in range(count):
-        gaps = distances[: max(picked, 1)].min(axis=0).clip(1e-100)
-        chance = (gaps if weights is None else gaps * weights).cumsum()
-        centre = chance[:-1].searchsorted(rng.random() * chance[-1])
-        distances[picked] = squares - 2 * (points @ points[centre]) + squares[centre]
-    return np.asarray(distances.argmin(axis=0))
-
-
-def fit_mixture(
-    points: Floats, weights: Floats, labels: Ints, *, worth: float = 1.0, rounds: int = 8
-) -> Mixture:
-    """Expectation-maximisation from the clusters `labels`.
-
-    `worth` is how many independent draws one point counts for; it sets how much of the
-    covariance is believed.
-    """
-    members = (labels == np.unique(labels)[:, None]) * weights
-    for _ in range(rounds):
-        totals = members.sum(axis=1)
-        kept = np.flatnonzero(totals > 1e-3 * totals.sum())
-        mixture = Mixture.blend(
-            [(totals[k], fit_component(points, members[k], worth)) for k in kept]
-        )
-        parts = mixture.log_parts(points)
-        members = np.exp(np.maximum(parts - parts.max(axis=0), -60))
-        members *= weights / members.sum(axis=0)
-    return mixture
-
-
-def fit_component(points: Floats, weights: Floats, worth: float) -> Mixture:
-    dimension = points.shape[1]
-    used = weights > 1e-4 * weights.max()
-    points, weights = points[used], weights[used] / weights[used].sum()
-    count = worth / (weights @ weights)
-    mean = weights @ points
-    centred = (points - mean) * np.sqrt(weights)[:, None]
-    variances, vectors = np.linalg.eigh(centred.T @ centred)
-    # With few points a round shape takes over, and with hardly any, a size of its own.
-    trust = count**2 / (count**2 + 4)
-    variances = (
-        trust * np.maximum(variances, 0)
-        + (1 - trust) * min(1, variances[-1] + 0.1 * (count < 6))
-        + 1e-12
-    )
-
-    # Sampling noise alone spreads the eigenvalues over the Marchenko-Pastur band.
-    band = np.sqrt(dimension / count)
-    typical = float(variances.mean() if band > 0.5 else np.median(variances))
-    low, high = typical * max(1 - 1.2 * band, 0) ** 2, typical * (1 + 1.2 * band) ** 2
-    unusual = np.flatnonzero((variances < low) | (variances > high))
-    unusual = unusual[np.argsort(-np.abs(np.log(variances[unusual] / typical)))[:_MOST_AXES]]
-    others = np.delete(variances, unusual)
-    return Mixture(
-        np.ones(1),
-        mean[None],
-        vectors.T[None, unusual],
-        np.sqrt(variances[None, unusual]),
-        np.sqrt([others.mean() if len(others) else typical]),
-    )

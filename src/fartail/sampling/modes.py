@@ -5,7 +5,8 @@ from numpy.random import Generator
 
 from fartail.arrays import Floats
 from fartail.sampling.frame import LogDensity, curvature_frame
-from fartail.sampling.mixture import Mixture, fit_component
+from fartail.sampling.mixture import Mixture
+from fartail.sampling.mixture_fit import fit_component
 
 _MOST_MODES = 8
 _MOST_LOOKED_AT = 256

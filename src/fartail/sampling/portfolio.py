@@ -7,7 +7,8 @@ from fartail.arrays import Floats
 from fartail.inputs.space import Space
 from fartail.sampling import kernels
 from fartail.sampling.chains import Proposal
-from fartail.sampling.mixture import Mixture, fit_mixture, nearest_of_random
+from fartail.sampling.mixture import Mixture
+from fartail.sampling.mixture_fit import fit_mixture, nearest_of_random
 from fartail.sampling.modes import with_modes
 
 _SIZES = np.concatenate([[1.0, 0.7], 0.4 ** np.arange(1, 22)])

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from fartail.arrays import Floats
 from fartail.compiled import compiled
 from fartail.sampling.chains import Proposal
-from fartail.sampling.mixture import nearest_of_random
+from fartail.sampling.mixture_fit import nearest_of_random
 
 _MOST_REGIONS = 6
 _MOST_POINTS = 300

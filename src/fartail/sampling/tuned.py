@@ -11,7 +11,7 @@ from fartail.arrays import Floats, Mask
 from fartail.inputs.space import Space
 from fartail.sampling import kernels
 from fartail.sampling.chains import Proposal
-from fartail.sampling.mixture import fit_mixture, nearest_of_random
+from fartail.sampling.mixture_fit import fit_mixture, nearest_of_random
 from fartail.sampling.modes import with_modes
 from fartail.sampling.regions import Regions, Scored, fit_regions
 

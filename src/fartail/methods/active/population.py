@@ -11,7 +11,8 @@ from fartail.methods.active.cloud import Cloud
 from fartail.methods.importance.fitting import effective_size, tempered
 from fartail.methods.subset.levels import Descent
 from fartail.results.event import Event
-from fartail.sampling.mixture import Mixture, fit_mixture, nearest_of_random
+from fartail.sampling.mixture import Mixture
+from fartail.sampling.mixture_fit import fit_mixture, nearest_of_random
 from fartail.sampling.quasi import quasi_draws
 
 _MOST_ROUNDS = 8

@@ -7,7 +7,8 @@ from numpy.random import Generator
 from scipy import optimize
 
 from fartail.arrays import Floats, Ints
-from fartail.sampling.mixture import Mixture, fit_component, fit_mixture, nearest_of_random
+from fartail.sampling.mixture import Mixture
+from fartail.sampling.mixture_fit import fit_component, fit_mixture, nearest_of_random
 from fartail.sampling.regions import trend
 
 MOST_COMPONENTS = 12

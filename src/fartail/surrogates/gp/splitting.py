@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy import special
 
 from fartail.arrays import Floats, Ints
-from fartail.sampling.mixture import nearest_of_random
+from fartail.sampling.mixture_fit import nearest_of_random
 from fartail.surrogates.gp.evidence import Evidence
 from fartail.surrogates.gp.form import Fit
 from fartail.surrogates.gp.pieces import memberships

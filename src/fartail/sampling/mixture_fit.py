@@ -1,0 +1,124 @@
+"""Fitting a `Mixture` to weighted points."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from fartail.arrays import Floats, Ints
+from fartail.compiled import compiled
+from fartail.sampling.mixture import Mixture
+
+_MOST_AXES = 24
+
+
+def nearest_of_random(
+    points: Floats, count: int, rng: Generator, weights: Floats | None = None
+) -> Ints:
+    """Labels to start a fit from: the nearest of `count` points, picked apart as in k-means++."""
+    distances = np.ones((count, len(points)))
+    squares = np.einsum("nd,nd->n", points, points)
+    for picked in range(count):
+        gaps = distances[: max(picked, 1)].min(axis=0).clip(1e-100)
+        chance = (gaps if weights is None else gaps * weights).cumsum()
+        centre = chance[:-1].searchsorted(rng.random() * chance[-1])
+        distances[picked] = squares - 2 * (points @ points[centre]) + squares[centre]
+    return np.asarray(distances.argmin(axis=0))
+
+
+def fit_mixture(
+    points: Floats, weights: Floats, labels: Ints, *, worth: float = 1.0, rounds: int = 8
+) -> Mixture:
+    """Expectation-maximisation from the clusters `labels`.
+
+    `worth` is how many independent draws one point counts for; it sets how much of the
+    covariance is believed.
+    """
+    members = (labels == np.unique(labels)[:, None]) * weights
+    for left in reversed(range(rounds)):
+        totals = members.sum(axis=1)
+        kept = np.flatnonzero(totals > 1e-3 * totals.sum())
+        mixture = _fit_components(points, members[kept], worth)
+        if left:
+            parts = mixture.log_parts(points)
+            members = np.exp(np.maximum(parts - parts.max(axis=0), -60))
+            members *= weights / members.sum(axis=0)
+    return mixture
+
+
+def fit_component(points: Floats, weights: Floats, worth: float) -> Mixture:
+    return _fit_components(points, weights[None], worth)
+
+
+def _fit_components(points: Floats, members: Floats, worth: float) -> Mixture:
+    """One component for each row of weights."""
+    dimension = points.shape[1]
+    means, covariances, effective = _moments(points, members)
+    count = worth * effective[:, None]
+    variances, vectors = np.linalg.eigh(covariances)
+    # With few points a round shape takes over, and with hardly any, a size of its own.
+    trust = count**2 / (count**2 + 4)
+    round_size = np.minimum(1, variances[:, -1:] + 0.1 * (count < 6))
+    variances = trust * np.maximum(variances, 0) + (1 - trust) * round_size + 1e-12
+
+    # Sampling noise alone spreads the eigenvalues over the Marchenko-Pastur band.
+    band = np.sqrt(dimension / count)
+    typical = np.where(
+        band > 0.5,
+        variances.mean(axis=1, keepdims=True),
+        np.median(variances, axis=1, keepdims=True),
+    )
+    low, high = typical * np.maximum(1 - 1.2 * band, 0) ** 2, typical * (1 + 1.2 * band) ** 2
+    oddness = np.abs(np.log(variances / typical)) * ((variances < low) | (variances > high))
+    rank = min(np.count_nonzero(oddness, axis=1).max(), _MOST_AXES)
+    oddest = np.arange(len(means))[:, None], np.argsort(-oddness, axis=1)[:, :rank]
+    unusual = oddness[oddest] > 0
+    usual = np.ones(variances.shape, dtype=bool)
+    usual[oddest] = ~unusual
+    others = usual.sum(axis=1)
+    rest = np.where(others, (variances * usual).sum(axis=1) / np.maximum(others, 1), typical[:, 0])
+    totals = members.sum(axis=1)
+    return Mixture(
+        totals / totals.sum(),
+        means,
+        np.ascontiguousarray(vectors.transpose(0, 2, 1)[oddest] * unusual[..., None]),
+        np.sqrt(np.where(unusual, variances[oddest], rest[:, None])),
+        np.sqrt(rest),
+    )
+
+
+def _moments(points: Floats, members: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each row of weights: the mean, the covariance and the effective number of points."""
+    points, members = np.ascontiguousarray(points), np.ascontiguousarray(members, float)
+    means, effective = np.zeros((len(members), points.shape[1])), np.empty(len(members))
+    covariances, centred = np.empty((*means.shape, points.shape[1])), np.empty(points.shape)
+    for k, least in enumerate(1e-4 * members.max(axis=1)):
+        used, effective[k] = _centre(points, members[k], least, means[k], centred)
+        covariances[k] = centred[:used].T @ centred[:used]
+    return means, covariances, effective
+
+
+@compiled
+def _centre(
+    points: Floats, weights: Floats, least: float, mean: Floats, out: Floats
+) -> tuple[int, float]:
+    """Writes the weighted deviations of the points above `least`; gives their count, plain and
+    effective."""
+    total = squares = 0.0
+    for n in range(len(points)):
+        if weights[n] > least:
+            total += weights[n]
+            for i in range(len(mean)):
+                mean[i] += weights[n] * points[n, i]
+    for i in range(len(mean)):
+        mean[i] /= total
+    used = 0
+    for n in range(len(points)):
+        if weights[n] > least:
+            share = weights[n] / total
+            squares += share * share
+            root = math.sqrt(share)
+            for i in range(len(mean)):
+                out[used, i] = root * (points[n, i] - mean[i])
+            used += 1
+    return used, 1 / squares
