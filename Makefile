@@ -6,14 +6,19 @@ PEERS := build/peers
 # Pystra needs Python 3.12 or later.
 PYSTRA_BASE ?= python3.12
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test test-long lint benchmark clean
 
 demo: $(VENV)/.base
 	$(BIN)/fartail example cantilever --folder build/demo --force
 	$(BIN)/fartail run build/demo/cantilever.toml
 
+# Many tests start a fresh interpreter, which is quicker with bytecode at hand.
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -rs -n 2
+	$(BIN)/python -m compileall -q src
+	$(BIN)/python -m pytest -q -rs -n 2 --dist worksteal -m "not long"
+
+test-long: $(VENV)/.test
+	$(BIN)/python -m pytest -q -rs -n 2 --dist worksteal -m long
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -41,6 +41,7 @@ def test_several_regions_over_seeds():
     assert_covers([covers(r, problem.probability) for r in results])
 
 
+@pytest.mark.long
 def test_problems_that_it_was_not_built_on():
     problems = [random_problems.draw(seed, 5) for seed in range(10_000, 10_010)]
     results = [run(p.model, 60, 0, p.inputs) for p in problems]
@@ -118,6 +119,7 @@ def test_runs_that_fail_by_chance_are_not_explained_away():
     assert any("no border" in warning for warning in result.warnings)
 
 
+@pytest.mark.long
 def test_fresh_runs_correct_a_surrogate_that_cannot_follow_the_model(monkeypatch):
     monkeypatch.setattr(active, "MOST_LEARNED", 24)
 

@@ -59,6 +59,7 @@ def test_degenerate_and_curved_densities(name, settings):
     assert_honest([result.estimate for result in results], problem.probability)
 
 
+@pytest.mark.long
 def test_a_heavy_tail():
     density = ft.Density(lambda x: stats.t.logpdf(x, 4), start=[0])
     estimates = [
@@ -88,6 +89,7 @@ def test_the_model_never_runs_outside_the_support():
         (ft.MonteCarlo(), 2000, 4),
     ],
 )
+@pytest.mark.long
 def test_whole_distributions(method, budget, reach):
     edges = 5 + np.linspace(-reach, reach, 11)
     histograms = [
@@ -117,6 +119,7 @@ def test_mistakes_are_named(build, message):
         build()
 
 
+@pytest.mark.long
 def test_a_light_mode_with_a_starting_point_in_it_keeps_its_weight():
     def two_modes(x):
         return np.logaddexp(-0.5 * (x**2).sum(axis=1), -7 - 0.5 * ((x - [12, 0]) ** 2).sum(axis=1))

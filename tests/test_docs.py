@@ -22,6 +22,7 @@ def test_python_snippets_run(page, tmp_path, monkeypatch, capsys):
     assert "95%" in capsys.readouterr().out
 
 
+@pytest.mark.long
 def test_the_tutorials_commands_run(tmp_path, monkeypatch):
     require("ccx")
     monkeypatch.chdir(tmp_path)

@@ -49,6 +49,7 @@ def test_the_split_jacobian_agrees_with_finite_differences(width):
     assert jumps.log_jacobian(25.0, 0.3, width) == pytest.approx(numeric, abs=1e-4)
 
 
+@pytest.mark.long
 def test_the_compiled_posterior_agrees_with_the_plain_one(threads, monkeypatch):
     # The paper's prior all but interpolates so few pairs, which takes thousands of steps.
     prior = replace(PUBLISHED, b=0.05)

@@ -30,6 +30,7 @@ def results(name, on_failure):
 
 @pytest.mark.parametrize("name", METHODS)
 @pytest.mark.parametrize("reading", TRUTH)
+@pytest.mark.long
 def test_each_reading_is_unbiased_and_covered(name, reading):
     found = results(name, reading)
     estimates = [result.estimate for result in found]

@@ -63,6 +63,7 @@ def test_the_range_over_plausible_laws_is_the_exact_one(method):
     assert "median over input laws" in repr(result)
 
 
+@pytest.mark.long
 def test_that_range_holds_the_truth():
     held = []
     for seed in range(12):

@@ -118,7 +118,7 @@ def test_misassignment_is_the_mass_outside_the_predicted_bin():
     )
 
 
-@pytest.mark.parametrize("budget", [600, 40])
+@pytest.mark.parametrize("budget", [pytest.param(600, marks=pytest.mark.long), 40])
 def test_unbiased_and_covered(budget):
     histograms = [run(seed=seed, budget=budget).histogram for seed in range(16)]
     assert_unbiased([h.probability for h in histograms], TRUTH, z=4.5)

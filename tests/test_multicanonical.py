@@ -33,6 +33,7 @@ def test_normal_output_is_unbiased_and_covered_to_one_in_a_billion():
     assert_honest([r.moment(4) for r in results], 3)
 
 
+@pytest.mark.long
 def test_automatic_range_of_a_skewed_output():
     law = stats.chi2(6)
     inputs = ft.Inputs.standard_normal(6)
@@ -42,6 +43,7 @@ def test_automatic_range_of_a_skewed_output():
     assert sum(bool(r.warnings) for r in results) <= 3
 
 
+@pytest.mark.long
 def test_bins_far_from_the_bulk_are_reached_and_unconditional():
     edges = np.array([5.0, 5.5, 6.0])
     histograms = [run(linear, seed=seed, edges=edges).histogram for seed in range(10)]
@@ -57,6 +59,7 @@ def test_impossible_bins_get_a_bound_and_a_warning():
     assert any("2 of 4 bins got no samples" in warning for warning in result.warnings)
 
 
+@pytest.mark.long
 def test_a_rounded_output_keeps_its_atoms():
     results = [run(lambda x: np.ceil(x[:, 0]), seed=seed, budget=10_000) for seed in range(15)]
     assert_honest([r.probability(above=3) for r in results], stats.norm.sf(3))
@@ -64,6 +67,7 @@ def test_a_rounded_output_keeps_its_atoms():
 
 
 @pytest.mark.parametrize("dimension", [2, 10])
+@pytest.mark.long
 def test_a_region_that_the_bulk_does_not_lead_to_is_found(dimension):
     def trap(x):
         return np.minimum(5 - x[:, 1], 20 * (4 - x[:, 0]))

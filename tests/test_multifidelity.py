@@ -35,7 +35,9 @@ def covers(result, truth):
     return result.estimate.low <= truth <= result.estimate.high
 
 
-@pytest.mark.parametrize("regression", ["flexible", "published"])
+@pytest.mark.parametrize(
+    "regression", ["flexible", pytest.param("published", marks=pytest.mark.long)]
+)
 def test_covered_and_close(regression):
     results = [run(seed, regression=regression) for seed in range(10)]
     assert_covers([covers(result, sf(3.5)) for result in results])
@@ -71,6 +73,7 @@ def test_a_whole_distribution_and_its_mean():
     assert_covers([r.mean().low <= 0 <= r.mean().high for r in results])
 
 
+@pytest.mark.long
 def test_errors_in_proportion_to_a_heavy_tailed_output():
     settings = {"model": lambda x: np.exp(linear(x)), "cheap": lambda x: np.exp(linear(x[:, :19]))}
     results = [run(seed, above=np.exp(3.5), **settings) for seed in range(5)]
