@@ -16,7 +16,7 @@ import math
 from typing import NamedTuple
 
 from fartail.arrays import Floats, Ints
-from fartail.compiled import compiled
+from fartail.compiled import compiled, decay
 
 # These keep the factorisation defined with repeated points and with too few distinct ones.
 NUGGET = 1e-9
@@ -105,7 +105,7 @@ def _correlations(sites: Floats, count: int, point: Floats, power: int, out: Flo
             for j in range(count):
                 out[j] += abs(column[j] - value)
     for j in range(count):
-        out[j] = math.exp(-out[j]) if out[j] < 60 else 0.0
+        out[j] = decay(out[j])
 
 
 @compiled
