@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import fartail as ft
-from fartail.study.exchange import import_runs, outdated
+from fartail.study.exchange import import_runs, outdated, pending_rows
 from fartail.study.status import describe
 from fartail.study.study import read_study
 from fartail.study.tables import write_table
@@ -115,6 +115,19 @@ def test_points_run_elsewhere_need_no_solver_here(tmp_path):
     assert "Stored 20 runs" in fartail("import", path, "done.csv", cwd=tmp_path).stdout
     assert read_study(path).run(progress=False).calls == 20
     assert logged(tmp_path) == []
+
+
+def test_points_exported_for_an_earlier_model_are_refused(tmp_path):
+    path, done = study(tmp_path), tmp_path / "done.csv"
+    header, *rows = pending_rows(path)
+    write_table([header, *([a, b, 3 - a, *rest] for a, b, _, *rest in rows)], done)
+    deck = tmp_path / "deck.txt"
+    original = deck.read_text()
+    deck.write_text(original + "edited\n")
+    with pytest.raises(ft.InputError, match=r"line 2 is for model 1 .* now has model 2"):
+        import_runs(path, done)
+    deck.write_text(original)
+    assert "Stored 20 runs" in import_runs(path, done)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from fartail.study.places import at, store_of
 from fartail.study.status import existing_store
 from fartail.study.tables import Table, read_table
 
-_EXTRA = ("output", "status", "seconds", "finished", "message")
+_EXTRA = ("output", "status", "seconds", "finished", "message", "model")
 
 
 def _headings(names: list[str]) -> list[str]:
@@ -70,7 +70,7 @@ def stored_rows(path: Path, *, every: bool = False) -> Iterator[Sequence[object]
         if not connection or not latest:
             raise InputError(f"{path} has no runs yet.")
         names = json.loads(latest[1])
-        yield _headings(names) + ["model"] * every
+        yield _headings(names)[: None if every else -1]
         models = connection.execute(
             "SELECT id FROM models WHERE columns = ?", latest[1:]
         ).fetchall()
@@ -89,10 +89,14 @@ def pending_rows(path: Path) -> list[Sequence[object]]:
     from fartail.study.study import read_study
 
     study = read_study(path)
-    names = labels(as_space(study.inputs).columns)
+    headings = _headings(labels(as_space(study.inputs).columns))
+    points = study.pending().tolist()
+    with store.reading(store_of(path)) as connection:
+        query = "SELECT model FROM studies ORDER BY id DESC"
+        (model,) = connection.execute(query).fetchone() if connection else (None,)
     return [
-        _headings(names)[: len(names) + 2],
-        *([*row, None, None] for row in study.pending().tolist()),
+        [*headings[: 2 - len(_EXTRA)], headings[-1]],
+        *([*point, None, None, model] for point in points),
     ]
 
 
@@ -103,7 +107,8 @@ def import_runs(path: Path, source: Path) -> str:
     space = as_space(study.inputs)
     names = labels(space.columns)
     with at(source):
-        rows, runs = _read_runs(read_table(source, _headings(names)[: len(names) + 1]), names)
+        table = read_table(source, _headings(names)[: len(names) + 1])
+        rows, runs = _read_runs(table, names)
     wanted = _snap(rows, study.pending())
     seen: dict[bytes, float] = {}
     for point, run in zip(rows, runs, strict=True):
@@ -116,6 +121,8 @@ def import_runs(path: Path, source: Path) -> str:
     file = store_of(path)
     with store.writing(file) as connection:
         ledger = Ledger(connection, file, bind(study.model, space), str(study.model), names)
+        with at(source):
+            _require_model(table, _headings(names)[-1], ledger.model)
         known, outputs, _ = ledger.look_up(rows)
         given = np.array([run.outputs[0] for run in runs])
         if (clash := known & np.isfinite(outputs) & ~np.isclose(outputs, given, 1e-9, 0)).any():
@@ -159,6 +166,19 @@ def _read_runs(table: Table, names: list[str]) -> tuple[Floats, list[Finished]]:
     if not runs:
         raise InputError(f'has no row with a value under "{output}".')
     return rows[kept], runs
+
+
+def _require_model(table: Table, column: str, model: int) -> None:
+    """Exported tables carry the store's number for the model, which every edit to it changes."""
+    if not table.has(column):
+        return
+    for line, given in zip(table.rows, table.numbers(column, blanks=True), strict=True):
+        if given not in (None, model):
+            raise InputError(
+                f"line {line} is for model {given:g} of the store, and the study now has model "
+                f"{model}. Nothing was imported. Undo the change to the model; or, if these "
+                f'outputs do hold for it as it is now, delete the column "{column}".'
+            )
 
 
 def _snap(rows: Floats, pending: Floats) -> int:
