@@ -172,3 +172,13 @@ def test_progress_in_plain_lines(capsys, monkeypatch):
     assert re.fullmatch(
         r"\d+ of 1,000 runs, probability 0.001\d*, \d+% done, [\d:]+ left", lines[-5]
     )
+
+
+def test_direct_sampling_shows_an_estimate_before_its_batch_ends(capsys, monkeypatch):
+    monkeypatch.setattr("fartail.runs.progress._SECONDS_BETWEEN_LINES", -1)
+    model, inputs = ft.Function(lambda x1: x1, vectorized=False), ft.Inputs.standard_normal(1)
+    ft.probability(
+        model, inputs, above=0, budget=500, method=ft.MonteCarlo(), seed=0, progress=True
+    )
+    shown = re.findall(r"(\d+) of 500 runs, probability 0\.\d", capsys.readouterr().err)
+    assert int(shown[0]) < 250

@@ -1,5 +1,6 @@
 """Direct sampling, at random or by a design."""
 
+from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -24,6 +25,7 @@ from fartail.validation import one_of
 
 LEAST_BUDGET = 10
 _LEAST_REPLICATES = 10
+_MILESTONES = [int(count) for count in 10 ** np.arange(1, 10, 0.1)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,12 +58,18 @@ class MonteCarlo(Method):
         size = 1
         if self.design != "random":
             size = good_size(self.design, min(budget // _LEAST_REPLICATES, batch), space.dimension)
-        outputs, done = np.empty(budget // size * size), 0
+        outputs, done, seen = np.empty(budget // size * size), 0, 0
         kept: list[tuple[Floats, Floats]] = []
-        for points in self._batches(space, len(outputs), size, batch // size * size, rng):
-            outputs[done : done + len(points)] = found = evaluator(points)
-            for count in _milestones(done, done := done + len(points)):
+
+        def follow(found: Floats) -> None:
+            nonlocal seen
+            outputs[seen : done + len(found)] = found[seen - done :]
+            for count in _milestones(seen, seen := done + len(found)):
                 evaluator.track(_running(outputs[:count], question), before + count)
+
+        for points in self._batches(space, len(outputs), size, batch // size * size, rng):
+            follow(found := evaluator(points, follow))
+            done = seen
             if sum(len(part[1]) for part in kept) < batch:
                 wanted = slice(None) if question.event is None else question.event.score(found) > 0
                 kept.append((points[wanted], found[wanted]))
@@ -102,8 +110,7 @@ class MonteCarlo(Method):
 
 
 def _milestones(start: int, end: int) -> list[int]:
-    counts = (10 ** np.arange(1, 10, 0.1)).astype(int)
-    return [int(count) for count in counts[(start < counts) & (counts <= end)]]
+    return _MILESTONES[bisect(_MILESTONES, start) : bisect(_MILESTONES, end)]
 
 
 def _running(outputs: Floats, question: Question) -> float:

@@ -16,6 +16,9 @@ from fartail.runs.progress import Progress
 
 _MOST_VALUES_AT_ONCE = 2_000_000
 
+# Shown a batch's first outputs, as far as all have ended, each time that more come in.
+Watch = Callable[[Floats], None]
+
 
 class PendingRunsError(Exception):
     """Raised in place of new runs by an evaluator without a dispatcher."""
@@ -32,6 +35,7 @@ class _Batch:
     outputs: Floats
     failures: dict[int, tuple[int, Finished, int]]
     settled: Mask
+    watch: Watch | None
     judged: int = 0
 
 
@@ -68,13 +72,13 @@ class Evaluator:
     def remaining(self) -> int:
         return self.budget - self.calls
 
-    def __call__(self, points: Floats) -> Floats:
+    def __call__(self, points: Floats, watch: Watch | None = None) -> Floats:
         if len(points) > self.remaining:
             raise RuntimeError(f"A method asked for {len(points)} runs with {self.remaining} left.")
         outputs = np.empty(len(points))
         for start in range(0, len(points), self._chunk):
             rows = self.space.values(points[start : start + self._chunk])
-            outputs[start : start + self._chunk] = self._evaluate(rows)
+            outputs[start : start + self._chunk] = self._evaluate(rows, None if start else watch)
             self._first = self._first or (rows[:7].copy(), outputs[:7].copy())
         if self.failures.count == self.calls > 0 == self.remaining:
             raise self.failures.all_failed()
@@ -132,8 +136,8 @@ class Evaluator:
             )
         return warnings
 
-    def _evaluate(self, rows: Floats) -> Floats:
-        batch = _Batch(rows, np.full(len(rows), np.nan), {}, np.zeros(len(rows), dtype=bool))
+    def _evaluate(self, rows: Floats, watch: Watch | None = None) -> Floats:
+        batch = _Batch(rows, np.full(len(rows), np.nan), {}, np.zeros(len(rows), dtype=bool), watch)
         if self._ledger is not None:
             batch.settled, batch.outputs, failures = self._ledger.look_up(rows)
             batch.failures = {index: (*failure, 0) for index, failure in failures.items()}
@@ -216,3 +220,5 @@ class Evaluator:
         if end > batch.judged:
             self.failures.success()
         batch.judged = end
+        if batch.watch is not None:
+            batch.watch(batch.outputs[:end])
