@@ -66,6 +66,9 @@ def build(mesh: float = 128) -> Problem:
         model=Plate(size, "majority"),
         cheap=(Plate(_COARSE, "log_mean"), Plate(_COARSE, "mean")),
         inputs=Sampler(discs),
-        source="Koutsourelakis (2008), example 2. It has no exact answer.",
-        above=0.521,
+        source=(
+            "Koutsourelakis (2008), example 2. It has no exact answer. No specimen comes near his "
+            "threshold of 0.521; at the full mesh, about one in a thousand exceeds ours."
+        ),
+        above=0.23,
     )
