@@ -4,6 +4,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 from fartail.errors import StoreError
 
@@ -120,3 +121,11 @@ def _has_schema(connection: sqlite3.Connection, path: Path) -> bool:
             "Upgrade fartail."
         )
     return True
+
+
+def latest_study(connection: sqlite3.Connection | None, fields: str) -> Any:
+    """These fields of the study that was started last, and of its model; None if there is none."""
+    query = (
+        f"SELECT {fields} FROM studies JOIN models ON models.id = model ORDER BY studies.id DESC"
+    )
+    return connection and connection.execute(query).fetchone()

@@ -19,13 +19,11 @@ from fartail.study.places import at, store_of
 from fartail.study.status import existing_store
 from fartail.study.tables import Table, read_table
 
-_EXTRA = ("output", "status", "seconds", "finished", "message", "model")
 
-
-def _headings(names: list[str]) -> list[str]:
-    """An input's name comes first, so one of ours that it takes gives way."""
+def _headings(names: list[str], *ours: str) -> list[str]:
+    """Our own columns' headings, which give way to an input of the same name."""
     taken = {name.casefold() for name in names}
-    return [*names, *(f"run_{name}" if name in taken else name for name in _EXTRA)]
+    return [f"run_{name}" if name in taken else name for name in ours]
 
 
 def outdated(path: Path) -> str | None:
@@ -38,11 +36,8 @@ def outdated(path: Path) -> str | None:
     except InputError:  # a store by itself, or a study that is being edited
         return None
     with store.reading(existing_store(path)) as connection:
-        query = (
-            "SELECT identity, volatile, model FROM studies JOIN models ON models.id = model "
-            "ORDER BY studies.id DESC"
-        )
-        if not connection or not (latest := connection.execute(query).fetchone()):
+        latest = store.latest_study(connection, "identity, volatile, model")
+        if not connection or not latest:
             return None
         if differences(json.loads(latest[0]), runner.identity(), json.loads(latest[1])):
             return "The model has changed since these runs were made."
@@ -60,17 +55,12 @@ def stored_rows(path: Path, *, every: bool = False) -> Iterator[Sequence[object]
     """The runs of the model that was last used, or of `every` model that has the same inputs."""
     file = existing_store(path)
     with store.reading(file) as connection:
-        latest = (
-            connection
-            and connection.execute(
-                "SELECT model, columns FROM studies JOIN models ON models.id = model "
-                "ORDER BY studies.id DESC"
-            ).fetchone()
-        )
+        latest = store.latest_study(connection, "model, columns")
         if not connection or not latest:
             raise InputError(f"{path} has no runs yet.")
         names = json.loads(latest[1])
-        yield _headings(names)[: None if every else -1]
+        ours = ["output", "status", "seconds", "finished", "message"] + ["model"] * every
+        yield names + _headings(names, *ours)
         models = connection.execute(
             "SELECT id FROM models WHERE columns = ?", latest[1:]
         ).fetchall()
@@ -89,13 +79,12 @@ def pending_rows(path: Path) -> list[Sequence[object]]:
     from fartail.study.study import read_study
 
     study = read_study(path)
-    headings = _headings(labels(as_space(study.inputs).columns))
+    names = labels(as_space(study.inputs).columns)
     points = study.pending().tolist()
     with store.reading(store_of(path)) as connection:
-        query = "SELECT model FROM studies ORDER BY id DESC"
-        (model,) = connection.execute(query).fetchone() if connection else (None,)
+        (model,) = store.latest_study(connection, "model")
     return [
-        [*headings[: 2 - len(_EXTRA)], headings[-1]],
+        names + _headings(names, "output", "status", "model"),
         *([*point, None, None, model] for point in points),
     ]
 
@@ -107,7 +96,7 @@ def import_runs(path: Path, source: Path) -> str:
     space = as_space(study.inputs)
     names = labels(space.columns)
     with at(source):
-        table = read_table(source, _headings(names)[: len(names) + 1])
+        table = read_table(source, names + _headings(names, "output"))
         rows, runs = _read_runs(table, names)
     wanted = _snap(rows, study.pending())
     seen: dict[bytes, float] = {}
@@ -122,7 +111,7 @@ def import_runs(path: Path, source: Path) -> str:
     with store.writing(file) as connection:
         ledger = Ledger(connection, file, bind(study.model, space), str(study.model), names)
         with at(source):
-            _require_model(table, _headings(names)[-1], ledger.model)
+            _require_model(table, names, ledger.model)
         known, outputs, _ = ledger.look_up(rows)
         given = np.array([run.outputs[0] for run in runs])
         if (clash := known & np.isfinite(outputs) & ~np.isclose(outputs, given, 1e-9, 0)).any():
@@ -142,7 +131,7 @@ def import_runs(path: Path, source: Path) -> str:
 
 def _read_runs(table: Table, names: list[str]) -> tuple[Floats, list[Finished]]:
     """A row with neither an output nor a failed status has not been run, and is passed over."""
-    output, status = _headings(names)[len(names) :][:2]
+    output, status = _headings(names, "output", "status")
     rows = np.array([table.numbers(name) for name in names], dtype=float).T
     statuses = table.text(status) if table.has(status) else dict.fromkeys(table.rows, "")
     kept, runs = [], []
@@ -168,8 +157,9 @@ def _read_runs(table: Table, names: list[str]) -> tuple[Floats, list[Finished]]:
     return rows[kept], runs
 
 
-def _require_model(table: Table, column: str, model: int) -> None:
+def _require_model(table: Table, names: list[str], model: int) -> None:
     """Exported tables carry the store's number for the model, which every edit to it changes."""
+    (column,) = _headings(names, "model")
     if not table.has(column):
         return
     for line, given in zip(table.rows, table.numbers(column, blanks=True), strict=True):

@@ -24,13 +24,8 @@ def existing_store(path: Path) -> Path:
 
 def describe(path: Path) -> str:
     with store.reading(existing_store(path)) as connection:
-        latest = (
-            connection
-            and connection.execute(
-                "SELECT model, description, budget, seed, started, finished FROM studies "
-                "JOIN models ON models.id = model ORDER BY studies.id DESC"
-            ).fetchone()
-        )
+        fields = "model, description, budget, seed, started, finished"
+        latest = store.latest_study(connection, fields)
         if not connection or not latest:
             return f"{path} has no runs yet."
         model, description, budget, seed, started, finished = latest
