@@ -22,12 +22,12 @@ TABLE_3 = {
 DRAWS = 6000
 
 
-def _thinned(stream: int, draws: int = DRAWS) -> dict[str, Any]:
+def _thinned(stream: int) -> dict[str, Any]:
     """Each specimen is run with a chance that grows with its cheap strength, whose mean is 0.354
     and standard deviation 0.0395. Weighting by 1 / chance leaves no bias, whatever the rule."""
     problem = ft.problems.get("koutsourelakis_2")
-    outputs, weights = np.zeros((2, draws))
-    for index in range(draws):
+    outputs, weights = np.zeros((2, DRAWS))
+    for index in range(DRAWS):
         rng = np.random.default_rng([99, stream, index + 1])
         centres = problem.inputs.draw(rng)
         score = (problem.cheap[0](centres) - 0.354) / 0.0395
