@@ -10,8 +10,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import fartail as ft
-from fartail.models.command.numbers import fit_width, parse_number
+from fartail.models.command.numbers import fit_width
 from fartail.models.command.template import Template
+from fartail.models.reading.numbers import parse_number
 from fartail.study import syntax
 from fartail.study.tables import read_table, write_table
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from fartail.errors import InputError
 from fartail.files import read_text, write_whole
-from fartail.models.command.numbers import parse_number
+from fartail.models.reading.numbers import parse_number
 from fartail.study.sheets import read_sheet
 from fartail.validation import suggest
 

@@ -2,13 +2,13 @@
 
 import re
 from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.space import Columns, labels
-from fartail.models.command.columns import UnreadableError
-from fartail.models.command.numbers import parse_number
-from fartail.models.command.outputs import decoded
+from fartail.models.reading.numbers import parse_number
+from fartail.models.reading.reading import Reading, UnreadableError, decoded, quoted
 
 PARAMETERS, RESULTS = "params.in", "results.out"
 STYLES = ("standard", "aprepro")
@@ -20,6 +20,14 @@ _HEADINGS = (
     ("eval_id", "DAKOTA_EVAL_ID"),
     ("metadata", "DAKOTA_METADATA"),
 )
+_DERIVATIVES = re.compile(r"(?<!\S)\[[^\]]*+\]\s*+\]?")
+_FAILURE = re.compile(r"\W*(?:error|fail\w*|fatal|abort\w*|diverged)\W*", re.IGNORECASE)
+
+
+class _Result(NamedTuple):
+    value: float
+    label: str | None
+    line: tuple[int, str]
 
 
 @dataclass(frozen=True)
@@ -30,20 +38,77 @@ class DakotaOutput:
     response: str
     file: str = RESULTS
     source: str = RESULTS
+    is_vector: ClassVar[bool] = False
+    unit: ClassVar[str | None] = None
 
-    def read(self, raw: bytes) -> float:
+    @property
+    def recipe(self) -> str:
+        """Stored runs are matched by this text, so it keeps its form."""
+        return (
+            f"DakotaOutput(responses={self.responses!r}, response={self.response!r}, "
+            f"file={self.file!r}, source={self.source!r})"
+        )
+
+    def read(self, raw: bytes) -> Reading:
         text = decoded(raw)
         if text.lstrip()[:4].lower() == "fail":
             raise UnreadableError("The driver reported FAIL.")
-        # Gradients and Hessians are in brackets, and labels never look like numbers.
-        words = re.sub(r"\[+[^\]]*\]+", " ", text).split()
-        values = [value for word in words if (value := parse_number(word)) is not None]
-        if len(values) != len(self.responses):
+        results = _results(text, self.responses)
+        if len(results) != len(self.responses):
             raise UnreadableError(
-                f"{RESULTS} has {len(values)} values where {len(self.responses)} were expected. "
+                f"{RESULTS} has {len(results)} values where {len(self.responses)} were expected. "
                 "List all of the driver's responses in `responses`."
             )
-        return values[self.responses.index(self.response)]
+        found = [result.label for result in results]
+        in_order = results[self.responses.index(self.response)]
+        if all(
+            label == name or label not in self.responses
+            for label, name in zip(found, self.responses, strict=True)
+        ):
+            return Reading(in_order.value, (in_order.line,))
+        if set(found) != set(self.responses):
+            raise UnreadableError(
+                f"The labels in {RESULTS}, {', '.join(label or '(none)' for label in found)}, "
+                f"contradict the order of `responses`, {', '.join(self.responses)}. Mend either."
+            )
+        labelled = results[found.index(self.response)]
+        note = (
+            f"{RESULTS} has its labels in another order than `responses`. They were followed, "
+            "where Dakota would go by the order. Make the two agree."
+        )
+        return Reading(labelled.value, (labelled.line,), () if labelled is in_order else (note,))
+
+
+def _results(text: str, responses: tuple[str, ...]) -> list[_Result]:
+    """Each value may have one label after it. Gradients and Hessians are in brackets."""
+    lines = text.split("\n")
+    bare = _DERIVATIVES.sub(lambda found: "\n" * found[0].count("\n") + " ", text)
+    results = list[_Result]()
+    for number, line in enumerate(bare.split("\n"), 1):
+        for word in line.split():
+            if (value := parse_number(word)) is not None:
+                results.append(_Result(value, None, (number, lines[number - 1])))
+            elif (
+                results
+                and results[-1].label is None
+                and _is_label(word, results[-1].line[0] == number, responses)
+            ):
+                results[-1] = results[-1]._replace(label=word)
+            else:
+                raise UnreadableError(
+                    f'Line {number} of {RESULTS}, {quoted(lines[number - 1])}, has "{word}", which '
+                    "is neither a value nor a value's label."
+                )
+    return results
+
+
+def _is_label(word: str, is_beside_value: bool, responses: tuple[str, ...]) -> bool:
+    """A driver may use labels of its own, since Dakota ignores them."""
+    if word in responses:
+        return True
+    # A response may well be called "error", but not "ERROR:".
+    is_failure = _FAILURE.fullmatch(word) and word not in ("error", "Error")
+    return is_beside_value and not is_failure and word[0] not in "[+-.0123456789"
 
 
 def check_names(columns: Columns) -> None:

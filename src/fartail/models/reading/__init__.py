@@ -1,0 +1,1 @@
+"""Reads numbers from what a solver wrote: nothing that is not understood passes in silence."""

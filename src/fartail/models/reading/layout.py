@@ -1,0 +1,177 @@
+"""The shape of a table's rows, and whether a line has it."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+from fartail.models.reading import cells, vocabulary
+from fartail.models.reading.cells import Span
+from fartail.models.reading.lines import Kind, Line
+from fartail.models.reading.numbers import Parser
+
+_STARTS_AS_WORD = re.compile(r"\W*+[^\W\d]")
+_STATEMENT = re.compile(r"=|:(?!\d)")
+# Placing cells by position takes time in the square of their number, and no page is wider.
+MOST_ALIGNED_COLUMNS = 200
+
+
+class Row(NamedTuple):
+    """`doubtful` if the line could as well be a remark as a row.
+
+    `is_sparse` if only their positions say which columns its cells are in.
+    """
+
+    line: Line
+    cells: list[str]
+    doubtful: bool = False
+    is_sparse: bool = False
+
+
+@dataclass
+class Layout:
+    """`sample` is a complete row, and `index` the column that is wanted."""
+
+    sample: Row
+    index: int
+    parse: Parser
+    headings: list[Line] = field(default_factory=list)
+    heading_spans: list[Span] = field(default_factory=list)
+    # Without a plain heading, a row that starts blank may be the rest of the row above.
+    may_be_wrapped: bool = True
+
+    def __post_init__(self) -> None:
+        self.width, self.delimiter = len(self.sample.cells), self.sample.line.delimiter
+        self.numeric = [self.parse(cell) is not None for cell in self.sample.cells]
+        self.is_labelled = not self.numeric[0] and bool(self.sample.cells[0])
+        self.is_grouped = self.sample.cells != self.sample.line.cells
+
+    def fit(self, line: Line) -> Row | None:
+        if line.marked or (line.is_asterisks and len(line.cells) != self.width):
+            return None
+        if line.kind is Kind.NUMBERS:
+            if len(line.cells) == self.width and not self.is_grouped:
+                return Row(line, line.cells)
+        elif line.kind is Kind.WORDS:
+            return self._without_numbers(line)
+        elif line.kind is not Kind.MIXED or line.is_page_mark or self._is_summary(line):
+            return None
+        if line.delimiter != self.delimiter:
+            return None
+        regrouped = cells.regroupings(line.text, line.delimiter, self.parse)
+        for split in [*regrouped, line.cells] if self.is_grouped else [line.cells, *regrouped]:
+            if row := self._judged(line, self._trimmed(split)):
+                return row
+        if self.delimiter:
+            return self._with_remark(line)
+        return self._by_position(line) or self._with_remark(line) or self._with_long_label(line)
+
+    def _trimmed(self, split: list[str]) -> list[str]:
+        return split if any(split[self.width :]) else split[: self.width]
+
+    def _is_summary(self, line: Line) -> bool:
+        return line.is_summary and not self.sample.line.is_summary
+
+    def _without_numbers(self, line: Line) -> Row | None:
+        """A label with nothing but blank cells."""
+        is_blank = line.cells[1:] and all(map(is_missing, line.cells[1:]))
+        return self._judged(line, line.cells) if self.is_labelled and is_blank else None
+
+    def _judged(self, line: Line, split: list[str]) -> Row | None:
+        if len(split) != self.width:
+            return None
+        wanted = split[self.index]
+        if self.parse(wanted) is None and not is_missing(wanted):
+            return None
+        if line.kind is Kind.NUMBERS:
+            return Row(line, split)
+        strange = [
+            cell
+            for cell, numeric in zip(split, self.numeric, strict=True)
+            if numeric and is_word(cell, self.parse)
+        ]
+        if strange or self.is_labelled:
+            states = _STATEMENT.search(split[0]) and not _STATEMENT.search(self.sample.cells[0])
+            if line.is_message or states:
+                return None
+        if self.delimiter or not strange:
+            return Row(line, split)
+        return Row(line, split, doubtful=True) if len(strange) == 1 else None
+
+    def _by_position(self, line: Line) -> Row | None:
+        """A fixed-width row in which fields have run together, or are blank."""
+        if self.width > MOST_ALIGNED_COLUMNS or not cells.is_padded(self.sample.line.text):
+            return None
+        columns = cells.spans(self.sample.line.text)
+        if len(columns) != self.width:
+            columns = cells.phrase_spans(self.sample.line.text)
+        if len(columns) != self.width or "\t" in line.text or len(line.cells) > 2 * self.width:
+            return None
+        if sliced := self._sliced(line, columns):
+            return Row(line, sliced)
+        for places in (columns, self.heading_spans):
+            for own in (cells.spans(line.text), cells.phrase_spans(line.text)):
+                placed = _placed(line.text, own, places, self.width)
+                row = self._judged(line, placed) if placed else None
+                if row and not row.doubtful:
+                    return Row(line, row.cells, self.may_be_wrapped and not row.cells[0], True)
+        return None
+
+    def _sliced(self, line: Line, columns: list[Span]) -> list[str] | None:
+        edges = [0, *(end for _, end in columns)]
+        if len(line.text.rstrip()) != edges[-1]:
+            return None
+        pieces = [line.text[start:end].strip() for start, end in pairwise(edges)]
+        for piece, model in zip(pieces, self.sample.cells, strict=True):
+            if self.parse(piece) is None or (piece.strip("*") and _tail(piece) != _tail(model)):
+                return None
+        return pieces
+
+    def _with_remark(self, line: Line) -> Row | None:
+        """A row that is followed by a flag, a unit or a message."""
+        rest = line.cells[self.width :]
+        if not rest or self.parse(rest[0]) is not None or rest[0][:1].isdigit():
+            return None
+        own = line.cells[: self.width]
+        if [self.parse(cell) is not None for cell in own] != self.numeric:
+            return None
+        has_numbers = any(self.parse(cell) is not None for cell in rest)
+        if not self.numeric[self.index] or (self.is_labelled and line.is_message):
+            return None
+        if has_numbers and not vocabulary.ALERT.search(" ".join(rest)):
+            return None
+        return Row(line, own, doubtful=self.is_labelled and len(self.sample.line.cells) == len(own))
+
+    def _with_long_label(self, line: Line) -> Row | None:
+        if all(self.numeric):
+            return None
+        row = self._judged(line, cells.with_words_joined(line.cells, self.parse))
+        # Any sentence that ends in a number looks like a label and one value.
+        if row and sum(self.numeric) == 1 and self.is_labelled and not self.is_grouped:
+            return row._replace(doubtful=True)
+        return row
+
+
+def is_missing(cell: str) -> bool:
+    return cell in vocabulary.DASHES or cell.lower() in vocabulary.ABSENT
+
+
+def is_word(cell: str, parse: Parser) -> bool:
+    return bool(_STARTS_AS_WORD.match(cell)) and parse(cell) is None and not is_missing(cell)
+
+
+def _tail(number: str) -> int:
+    """The characters from the decimal point on, which a fixed format keeps the same."""
+    return len(number) - number.find(".") if "." in number else 0
+
+
+def _placed(text: str, own: list[Span], columns: list[Span], width: int) -> list[str] | None:
+    if len(columns) != width:
+        return None
+    placed = [""] * width
+    for start, end in own:
+        under = cells.overlapping((start, end), columns)
+        if len(under) != 1 or placed[under[0]]:
+            return None
+        placed[under[0]] = text[start:end]
+    return placed

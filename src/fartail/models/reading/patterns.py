@@ -1,0 +1,184 @@
+"""Reads the numbers that a regular expression matches."""
+
+import math
+import re
+from typing import NamedTuple
+
+from fartail.models.reading import sections
+from fartail.models.reading.findings import Entry, Findings
+from fartail.models.reading.numbers import parse_number, parse_spice, suffix_advice
+from fartail.models.reading.passed_over import passed_over
+from fartail.models.reading.reading import UnreadableError, line_around, quoted
+
+_REST_OF_NUMBER = re.compile(
+    r"(?<=\d[eEdD])[-+]?\d+|(?<=\d[eEdD][-+])\d+|(?<=[\d.])\d*+(?:\.\d+)?"
+    r"(?:[eEdDqQ][+-]?\d+|(?<=[\d.]{3})[-+][1-3]\d\d(?![\d.]))?"
+)
+_REST_OF_WORD = re.compile(r"\.?[^\W\d_]\w*+")
+_START_OF_NUMBER = re.compile(r"(?:\d\.?|\d[eEdD][-+]|[\s=:]-?\.)$")
+_MINUS = re.compile(r"(?<![\w-])[-\u2212]$")
+_DECIMAL_COMMA = re.compile(r",\d+")
+# Patterns that count characters, or spell out a sign before the group, mean to cut there.
+_COUNTS_CHARACTERS = re.compile(r"\.\{\d+\}")
+_DROPS_THE_SIGN = re.compile(r"-\+?\]?\??\((?!\?[:=!])")
+# Enough to see a sign, or the exponent, that comes before a match.
+_LOOK_BACK = 3
+
+
+class Found(NamedTuple):
+    """Where a number is, and the match that found it. One that was passed over has none."""
+
+    start: int
+    end: int
+    match: re.Match[str] | None
+
+
+def read_matches(
+    text: str, pattern: re.Pattern[str], after: re.Pattern[str] | None, findings: Findings
+) -> list[Entry]:
+    matches = list(pattern.finditer(text))
+    found = {}
+    for match in matches:
+        start, end = match.span(pattern.groups) if match[pattern.groups] else (match.end(),) * 2
+        found[match.start()] = Found(start, end, match)
+    starts = {place.start: key for key, place in found.items()}
+    for key, start, end in passed_over(text, pattern, matches):
+        found.pop(starts.get(start, key), None)
+        found[key] = Found(start, end, None)
+    if not found:
+        raise UnreadableError(
+            f"The pattern '{pattern.pattern}' matches nothing in {findings.source}."
+        )
+    places = sorted(found.values(), key=lambda place: place.start)
+    if after is not None:
+        kept = sections.kept(text, [place.start for place in places], after, findings)
+        places = [places[i] for i in kept]
+    places = _without_remarks(text, places, findings)
+    needed = {"last": places[-1], "first": places[0]}.get(findings.reduce)
+    entries, number, position = [], 1, 0
+    line = ""
+    for place in places:
+        if (passed := text.count("\n", position, place.start)) or not line:
+            line = line_around(text, place.start)
+        number, position = number + passed, place.start
+        try:
+            value, spelling = _number(text, place, line, findings)
+        except UnreadableError:
+            if needed in (None, place):
+                raise
+        else:
+            entries.append(Entry(value, spelling, number, line))
+    findings.check_ending(entries, text)
+    return entries
+
+
+def read_last_line(text: str, findings: Findings) -> list[Entry]:
+    """The line may hold a vector, unless just one of its numbers is asked for."""
+    *before, line = text.rstrip().rsplit("\n", 1)
+    number = before[0].count("\n") + 2 if before else 1
+    words = [line.strip()]
+    if findings.reduce not in ("last", "first"):
+        words = re.split(r",\s+|\s+", line.strip("[]() \t"))
+    entries = []
+    for word in words:
+        if (value := findings.parse(word)) is None:
+            raise UnreadableError(
+                f"The last line in {findings.source}, {quoted(line)}, is not a number."
+                + suffix_advice([word])
+            )
+        entries.append(Entry(value, word, number, line))
+    return entries
+
+
+def _without_remarks(text: str, places: list[Found], findings: Findings) -> list[Found]:
+    """A word where the number should be is noted, if the value could have been there."""
+    kept = []
+    for i, place in enumerate(places):
+        word = text[place.start : place.end]
+        if (
+            place.match
+            or not word
+            or findings.parse(word) is not None
+            or word[0] in "+-.0123456789"
+        ):
+            kept.append(place)
+        elif {"last": i == len(places) - 1, "first": i == 0}.get(findings.reduce, True):
+            findings.note(
+                "passed over",
+                f"The pattern passes over {quoted(line_around(text, place.start))} in "
+                f"{findings.source}. If that line means failure, match it with `error_pattern`.",
+            )
+    if not kept:
+        raise UnreadableError(f"The pattern matches no number in {findings.source}.")
+    return kept
+
+
+def _number(text: str, place: Found, line: str, findings: Findings) -> tuple[float, str]:
+    """A match that stops inside a number, as at the D of 1.25D+03, is extended to its end."""
+    start, end, match = place
+    if match is None:
+        spelling = text[start:end]
+        value = findings.parse(spelling)
+        if value is None or math.isfinite(value):
+            raise UnreadableError(
+                f"The pattern passes over {quoted(line)} in {findings.source}, so another line "
+                "would be read in its place. Let its group match any word: (\\S+)."
+            )
+        return value, spelling
+    if start < end and (rest := _REST_OF_NUMBER.match(text, end)):
+        end = rest.end()
+    if start < end and not text[end - 1].isspace() and (letters := _REST_OF_WORD.match(text, end)):
+        end = _past_letters(text, start, letters, match, findings)
+    spelling = text[start:end].strip().rstrip(",;")
+    if (value := findings.parse(spelling)) is None:
+        raise UnreadableError(
+            f"The pattern's match in {findings.source}, {quoted(spelling)}, is not a number."
+            + suffix_advice([spelling])
+        )
+    if whole := _cut_from(text, start, end, match):
+        raise UnreadableError(
+            f'The pattern takes "{spelling}" out of "{whole}" in {findings.source}, on the line '
+            f"{quoted(line)}. Put its group around the whole number: (\\S+)."
+        )
+    return value, spelling
+
+
+def _past_letters(
+    text: str, start: int, letters: re.Match[str], match: re.Match[str], findings: Findings
+) -> int:
+    """Letters that touch the number are a scale factor, or a unit that the pattern accounts for."""
+    word = text[start : letters.end()].strip()
+    if findings.parse(word) is not None:
+        return letters.end()
+    if match.end() <= letters.start() and "(?=" not in match.re.pattern:
+        raise UnreadableError(
+            f'The pattern\'s match stops inside "{word}" in {findings.source}. If the letters are '
+            f"a unit, write them after the group.{suffix_advice([word])}"
+        )
+    is_scaled = parse_spice(word) not in (None, parse_number(text[start : letters.start()]))
+    if is_scaled and text[letters.start() : match.end()][:2] not in match.re.pattern:
+        findings.note(
+            "letters",
+            f'The pattern drops the letters of "{word}" in {findings.source}. If they are a unit, '
+            f"spell them out after the group.{suffix_advice([word])}",
+        )
+    return letters.start()
+
+
+def _cut_from(text: str, start: int, end: int, match: re.Match[str]) -> str | None:
+    """The longer number that the match is only a part of, if there is one."""
+    before, own, source = (
+        text[max(0, start - _LOOK_BACK) : start],
+        text[start:end],
+        match.re.pattern,
+    )
+    if own[0] in "0123456789.":
+        head = _START_OF_NUMBER.search(before)
+        if head and not _COUNTS_CHARACTERS.search(source):
+            return head[0].lstrip(" =:") + own
+        if _MINUS.search(before) and not _DROPS_THE_SIGN.search(source):
+            return "-" + own
+    comma = _DECIMAL_COMMA.match(text, end)
+    if comma and match.end() <= end and own.lstrip("+-").isdigit() and not before.endswith(","):
+        return own + comma[0]
+    return None

@@ -1,0 +1,117 @@
+"""Joins the lines of rows that a solver has wrapped."""
+
+from dataclasses import replace
+from itertools import groupby, pairwise
+
+from fartail.models.reading import headings
+from fartail.models.reading.lines import Kind, Line
+from fartail.models.reading.numbers import Parser
+
+_MOST_LINES_A_ROW = 12
+
+
+def unwrapped(lines: list[Line], parse: Parser) -> list[Line]:
+    def is_data(line: Line) -> bool:
+        if line.kind is Kind.MIXED:
+            return 2 * sum(parse(cell) is not None for cell in line.cells) > len(line.cells)
+        return line.kind is Kind.NUMBERS
+
+    result, known = list[Line](), list[int]()
+    for data, group in groupby(lines, is_data):
+        run = list(group)
+        if data and len(run) > 1:
+            widths = [len(line.cells) - (line.cells[-1] == "") for line in run]
+            if not (known and _repeats(widths, known) and len(set(known)) > 1):
+                known = _pattern(run, widths, result, parse)
+            if known:
+                _join_headings(result, known)
+                run = [_joined(run[i : i + len(known)]) for i in range(0, len(run), len(known))]
+        result += run
+    return result
+
+
+def _pattern(run: list[Line], widths: list[int], before: list[Line], parse: Parser) -> list[int]:
+    """The widths of the lines that make up one row, or none if each line is a row."""
+    is_even = min(widths) == max(widths)
+    # Lines of one width are rows, unless a counter starts the first and not the second.
+    is_counted = run[0].cells[0].isdigit() and not run[1].cells[0].isdigit()
+    if is_even and not is_counted and _indent(run[1]) < _indent(run[0]) + len(run[0].cells[0]):
+        return []
+    above = [before[i] for i in _heading_places(before)]
+    for count in range(2, min(_MOST_LINES_A_ROW, len(run)) + 1):
+        pattern = widths[:count]
+        if not _repeats(widths, pattern):
+            continue
+        if any(headings.could_head(line, sum(pattern)) for line in above[-1:]):
+            return pattern
+        if _heads_each_line(above, pattern) and not (is_even and _is_ordered(run, parse)):
+            return pattern
+        if above and headings.could_head(above[-1], max(pattern)):
+            continue
+        if len(run) >= 2 * count and _shows_by_itself(run, count, parse):
+            return pattern
+    return []
+
+
+def _repeats(widths: list[int], pattern: list[int]) -> bool:
+    """The last line may be cut short."""
+    count = len(pattern)
+    if any(width != pattern[i % count] for i, width in enumerate(widths[:-1])):
+        return False
+    return widths[-1] <= pattern[(len(widths) - 1) % count]
+
+
+def _shows_by_itself(run: list[Line], count: int, parse: Parser) -> bool:
+    first, second = run[:2]
+    if _is_ordered(run, parse) and _indent(second) <= _indent(first):
+        return False
+    if len({len(line.cells) for line in run[:count]}) == 1:
+        counted = (line.cells[0].isdigit() == (i % count == 0) for i, line in enumerate(run))
+        return all(counted) and not _is_ordered(run, parse) and _is_ordered(run[::count], parse)
+    # A line that ends flush with the one above may as well be a row whose first cell is blank.
+    is_flush = len(run[count - 1].text.rstrip()) == len(first.text.rstrip())
+    return not (is_flush and _indent(second) > _indent(first)) and _is_ordered(run[::count], parse)
+
+
+def _is_ordered(run: list[Line], parse: Parser) -> bool:
+    leads = [value for line in run if (value := parse(line.cells[0])) is not None]
+    return all(a <= b for a, b in pairwise(leads))
+
+
+def _indent(line: Line) -> int:
+    return len(line.text) - len(line.text.lstrip())
+
+
+def _heading_places(before: list[Line]) -> list[int]:
+    places = list[int]()
+    for i in reversed(range(max(0, len(before) - 2 * _MOST_LINES_A_ROW), len(before))):
+        if before[i].kind in (Kind.WORDS, Kind.COMMENT):
+            places += [] if before[i].is_units else [i]
+        elif places or not before[i].is_empty:
+            break
+    return places[::-1]
+
+
+def _heads_each_line(above: list[Line], pattern: list[int]) -> bool:
+    own = above[-len(pattern) :]
+    return len(own) == len(pattern) and all(map(headings.could_head, own, pattern))
+
+
+def _join_headings(before: list[Line], pattern: list[int]) -> None:
+    places = _heading_places(before)[-len(pattern) :]
+    above = [before[i] for i in places]
+    if _heads_each_line(above, pattern):
+        before[places[0] : places[-1] + 1] = [_joined(above)]
+
+
+def _joined(parts: list[Line]) -> Line:
+    first = parts[0]
+    delimiter = first.delimiter
+    texts = [first.text, *(part.text.lstrip(" #") for part in parts[1:])]
+    return replace(
+        first,
+        text=(delimiter or "  ").join(text.rstrip(" " + delimiter) for text in texts),
+        cells=[cell for part in parts for cell in part.cells[: None if part.cells[-1] else -1]],
+        kind=next((part.kind for part in parts if part.is_text), first.kind),
+        marked=any(part.marked for part in parts),
+    )
