@@ -11,10 +11,10 @@ from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
 from fartail.inputs.space import Space, as_space
 from fartail.methods.multifidelity.method import MultiFidelity
-from fartail.models.command.outputs import decoded
 from fartail.models.command.runner import CommandRunner
 from fartail.models.drawn import bind
 from fartail.models.model import Model
+from fartail.models.reading.reading import decoded
 from fartail.runs.dispatch import execute
 from fartail.study.places import at, folder_of
 from fartail.study.status import duration

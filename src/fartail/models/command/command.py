@@ -11,8 +11,8 @@ from fartail.errors import InputError
 from fartail.inputs.space import Columns
 from fartail.models.command import dakota as protocol
 from fartail.models.command.deck import inside, read_files
-from fartail.models.command.outputs import TextOutput
 from fartail.models.model import Model, Runner
+from fartail.models.reading.outputs import TextOutput
 from fartail.validation import one_of, positive, whole
 
 _SCRIPTS = (".py", ".sh", ".bash", ".m", ".r", ".jl", ".pl", ".tcl", ".js", ".rb", ".bat", ".ps1")

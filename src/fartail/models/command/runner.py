@@ -14,14 +14,13 @@ from fartail.arrays import Floats
 from fartail.errors import InputError, ModelError, StoreError
 from fartail.inputs.space import Columns
 from fartail.models.command import dakota
-from fartail.models.command.columns import UnreadableError
 from fartail.models.command.command import Command, is_script
 from fartail.models.command.deck import File, write_files
-from fartail.models.command.outputs import decoded
 from fartail.models.command.process import STDERR, STDOUT, Processes
 from fartail.models.command.template import Template
 from fartail.models.fingerprint import digest, fingerprint
 from fartail.models.model import TIMED_OUT, UNKNOWN, Finished, Runner
+from fartail.models.reading.reading import UnreadableError, decoded
 from fartail.validation import listing
 
 # An output file up to this size is stored with the run; a larger one stays in its folder.
@@ -57,7 +56,7 @@ class CommandRunner(Runner):
             )
         elif unused := [name for name in columns if name not in used]:
             self.cautions = (f"No template uses {listing(unused)}, so the solver never saw it.",)
-        how = fingerprint(self._output) if callable(self._output) else self._output
+        how = fingerprint(self._output) if callable(self._output) else self._output.recipe.encode()
         file = "" if callable(self._output) else self._output.file or STDOUT
         self.reading = json.dumps([file, command._timeout, digest(how)])
 
@@ -222,7 +221,7 @@ class CommandRunner(Runner):
 
     def _read(self, raw: bytes) -> Finished:
         try:
-            finished = Finished.value(self._output.read(raw))
+            finished = Finished.value(float(self._output.read(raw).value))
         except UnreadableError as error:
             finished = Finished.failure(str(error))
             finished.log = decoded(raw)[-_LOG_BYTES:]
