@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from fartail.models.reading.layout import Layout, Row
 from fartail.models.reading.lines import Line
+from fartail.models.reading.vocabulary import masked
 
 
 @dataclass(eq=False)
@@ -51,7 +52,7 @@ class Blocks:
 
     def add(self, line: Line, layout: Layout | None) -> None:
         row = layout.fit(line) if layout and line.cells else None
-        if row is None or layout is None:
+        if row is None or layout is None or (row.doubtful and self._is_title(row)):
             self._gap.append(line)
             self._is_parted |= bool(line.cells) or line.marked
             return
@@ -67,6 +68,15 @@ class Blocks:
     def finished(self) -> list[Block]:
         self._close()
         return self._blocks
+
+    def _is_title(self, row: Row) -> bool:
+        """A line such as "step 2" could be a row only if it touches one, and heads no block."""
+        if row.is_sparse:
+            return False
+        if not self.is_open:
+            return True
+        titles = self._blocks[-1].above[-1:]
+        return any(masked(title.text) == masked(row.line.text) for title in titles)
 
     def _close(self) -> None:
         """Sparse rows with no full one among them, and no heading, line up by chance."""

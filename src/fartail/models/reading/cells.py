@@ -11,7 +11,7 @@ Span: TypeAlias = tuple[int, int]
 _BARS = re.compile(r"[|\u2502\u2503\u2551]")
 # Brackets that belong to a word, as in v(out) or nan(ind), hold no vector.
 _VECTOR = re.compile(
-    r"(?<![^\s,;|\"=()\[\]{}])[(\[{]((?:[-+.,;\s\d*]|(?<=[\d.])[eEdD]|" + NOT_FINITE + r")++)[)\]}]"
+    rf"(?<![^\s,;|\"=()\[\]{{}}])[(\[{{]((?:{NOT_FINITE}|[-+.,;\s\d*]|(?<=[\d.])[eEdD])++)[)\]}}]"
 )
 _DEEPEST_VECTOR = 3
 _ENCLOSED = re.compile(r'"[^"]*+"|\([^()]*+\)|\[[^\[\]]*+\]')

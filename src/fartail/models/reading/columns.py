@@ -41,6 +41,8 @@ def read_column(
         blocks = numbered_blocks(lines, int(column), findings)
     chosen = Joiner(blocks, lines, findings).chosen()
     last_line = next(line for line in reversed(lines) if line.cells)
+    if after is not None:
+        _check_last_mark(lines, chosen[-1][0], findings)
     tables = defaultdict[tuple[str, ...], list[tuple[Block, Line | None]]](list)
     for block, doubt in chosen:
         edges.check_above(block, findings)
@@ -52,6 +54,18 @@ def read_column(
     entries = _of_unlike_tables(columns, findings) if columns[1:] else columns[0][1]
     findings.check_ending(entries, text)
     return entries
+
+
+def _check_last_mark(lines: list[Line], last: Block, findings: Findings) -> None:
+    """If a title comes again with no rows, an earlier block must not stand in for the lost one."""
+    *earlier, mark = (line for line in lines if line.marked)
+    if mark.number > last.rows[-1].line.number and findings.reduce != "first":
+        title = vocabulary.masked(mark.text)
+        if not mark.is_page_mark and any(vocabulary.masked(line.text) == title for line in earlier):
+            raise UnreadableError(
+                f"{findings.source} has no rows under line {mark.number}, {mark}. See whether the "
+                "solver was stopped while it wrote."
+            )
 
 
 def _check_last_row(block: Block, last_line: Line, text: str, findings: Findings) -> None:

@@ -2,7 +2,7 @@
 
 import re
 
-from fartail.models.reading import cells, vocabulary
+from fartail.models.reading import vocabulary
 from fartail.models.reading.blocks import Block
 from fartail.models.reading.findings import Findings
 from fartail.models.reading.layout import is_word
@@ -11,8 +11,9 @@ from fartail.models.reading.numbers import suffix_advice
 from fartail.models.reading.reading import UnreadableError
 
 _STARTS_AS_NUMBER = re.compile(r"[\s|\"(\[]*+[-+]?\.?\d")
+_COMMA_IN_NUMBER = re.compile(r"\d,\d")
 # Enough for the title and the headings of a page.
-_LINES_ABOVE = 12
+_LINES_ABOVE, _TITLE_LINES = 12, 3
 
 
 def check_above(block: Block, findings: Findings) -> None:
@@ -28,57 +29,69 @@ def check_above(block: Block, findings: Findings) -> None:
         if line.is_empty or line.is_asterisks or line.is_units or line.marked:
             continue
         is_count = len(line.cells) < layout.width and str(len(block.rows)) in line.cells
+        if line.kind is Kind.WORDS and layout.is_labelled and not block.is_headed:
+            continue
         if _is_damaged(line, block) and not (is_count and line.kind is Kind.NUMBERS):
             if block.is_headed or len(line.cells) == layout.width:
                 raise irregular(line, block, findings)
             note_left_out(line, findings)
-        elif block.is_headed and line.is_alert:
+        elif block.is_headed and (line.is_alert or _is_lone_row(line, block)):
             note_left_out(line, findings)
 
 
 def check_below(block: Block, last_line: Line, findings: Findings) -> None:
+    """Goes down from the last row, until some line starts another matter."""
     layout, is_touching, is_ruled = block.layout, True, False
     for line in block.below:
         if line.is_empty:
             is_ruled |= line.kind is Kind.RULE
             is_touching &= line.kind is Kind.RULE
         elif line.is_asterisks:
-            if not any(other.is_asterisks for other in block.above[-_LINES_ABOVE:]):
+            if is_touching and not any(other.is_asterisks for other in block.above[-_LINES_ABOVE:]):
                 note_left_out(line, findings)
-        elif (
-            line.is_page_mark or line.is_units or (line.kind is Kind.COMMENT and not line.is_alert)
-        ):
-            is_touching = False
-        elif line.is_summary:
-            if layout.is_labelled and is_touching:
-                note_summary(line, findings)
-        elif _is_damaged(line, block) and not line.marked:
-            is_cut = line is last_line and len(line.cells) < layout.width and not is_ruled
-            if (is_touching and not is_ruled) or (is_cut and layout.headings):
-                raise irregular(line, block, findings)
-            if is_touching or layout.headings or is_cut:
-                note_left_out(line, findings)
-            return
         elif line.is_alert:
             if is_touching:
                 note_left_out(line, findings)
             is_touching = False
-        elif _opens_block(line, block):
-            if line is last_line:
+        elif line.is_summary:
+            if layout.is_labelled and is_touching:
+                note_summary(line, findings)
+        elif line.kind is not Kind.NUMBERS and _opens_block(line, block):
+            if line is last_line and line.cells == _nearest_text(block):
                 findings.note(
                     "cut",
                     f"{findings.source} ends with {line}, and no rows under it. See whether the "
                     "solver was stopped while it wrote.",
                 )
             is_touching, is_ruled = line.cells == _nearest_text(block), False
+        elif line.is_page_mark or line.kind is Kind.COMMENT:
+            is_touching = False
         else:
-            if is_touching and not is_ruled and _might_be_row(line, block):
-                note_left_out(line, findings)
+            if not line.marked:
+                _check_next(line, block, findings, is_touching, is_ruled, line is last_line)
             return
 
 
+def _check_next(
+    line: Line, block: Block, findings: Findings, is_touching: bool, is_ruled: bool, is_last: bool
+) -> None:
+    """A blank line or a rule closes a table, so that what follows is less likely a row of it."""
+    layout, is_open = block.layout, is_touching and not is_ruled
+    if not _is_damaged(line, block):
+        if is_open and _might_be_row(line, block):
+            note_left_out(line, findings)
+    elif is_open:
+        raise irregular(line, block, findings)
+    elif line.kind is Kind.NUMBERS or (is_last and not layout.is_labelled):
+        is_cut = is_last and len(line.cells) < layout.width and not is_ruled
+        if is_cut and layout.headings:
+            raise irregular(line, block, findings)
+        if is_touching or layout.headings or is_cut:
+            note_left_out(line, findings)
+
+
 def irregular(line: Line, block: Block, findings: Findings) -> UnreadableError:
-    if cells.has_decimal_commas(line.text):
+    if line.delimiter != "," and _COMMA_IN_NUMBER.search(line.text):
         return UnreadableError(
             f"Line {line.number} of {findings.source}, {line}, has decimal commas or thousands "
             "separators. Run the solver with LC_ALL=C."
@@ -114,8 +127,14 @@ def _nearest_text(block: Block) -> list[str]:
 def _opens_block(line: Line, block: Block) -> bool:
     """Whether the line repeats the block's own title or headings."""
     own = [other for other in block.above[-_LINES_ABOVE:] if other.is_text]
-    own = [other for other in own[-2:] if len(other.cells) == len(line.cells)]
+    own = [other for other in own[-_TITLE_LINES:] if len(other.cells) == len(line.cells)]
     return any(vocabulary.masked(other.text) == vocabulary.masked(line.text) for other in own)
+
+
+def _is_lone_row(line: Line, block: Block) -> bool:
+    """A labelled row above rows of numbers alone, unless it recurs as a subtitle does."""
+    recurs = any(_opens_block(other, block) for other in block.below[:_LINES_ABOVE] if other.cells)
+    return line.kind is Kind.MIXED and _might_be_row(line, block) and not recurs
 
 
 def _is_damaged(line: Line, block: Block) -> bool:

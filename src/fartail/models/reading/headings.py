@@ -11,6 +11,7 @@ _MARK = re.compile(r"^\s*(?:[#%!$@]+|//|variables\s*=)", re.IGNORECASE)
 _BRACKETED = r"\([^()]*+\)|\[[^\[\]]*+\]"
 _WORD = re.compile(rf"\"[^\"]*+\"|'[^']*+'|(?:{_BRACKETED}|\S)+(?:\s+(?:{_BRACKETED})(?!\S))*")
 _UNIT = re.compile(rf"\s*+(?:{_BRACKETED})")
+_OPEN_GROUP = re.compile(r"(?<!\S)\((\w+(?: \w+)+)\)")
 # Where only single blanks divide the headings, these are known to be one.
 _COMPOUND = re.compile(
     r"\S+ (?:id|no|nr|number|name)\.?(?!\S)|(?<!\S)(?:max|min|von|total|tot|avg)\.? \S+"
@@ -36,13 +37,15 @@ def splits(line: Line, name: str = "") -> list[list[str]]:
     found.append([text[start:end] for start, end in _merged(words, compounds)])
     if found[-1] and found[-1][0].endswith(":"):
         found.append(found[-1][1:])
+    if "(" in text:
+        found.append(_OPEN_GROUP.sub(r" \1 ", text).split())
     return [_tidied(split) for split in found]
 
 
 def could_head(line: Line, width: int) -> bool:
     if line.kind not in (Kind.WORDS, Kind.COMMENT) or line.is_message:
         return False
-    return any(len(split) == width for split in splits(line))
+    return not line.cells[0][:1].isdigit() and any(len(split) == width for split in splits(line))
 
 
 def labels(line: Line, row: Row, name: str, *, partial: bool = False) -> list[str] | None:

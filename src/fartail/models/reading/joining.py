@@ -80,6 +80,8 @@ class Joiner:
         texts = self._remarks(block, goes_on)
         alerts = [line for line in texts if line.is_alert]
         new = [line for line in texts if not line.is_alert and masked(line.text) not in self._known]
+        if alerts and goes_on and not self._findings.has_after:
+            self._note_interruption(alerts[0])
         if new and not (goes_on and all(self._is_aside(line, block) for line in new)):
             verdict = self._across(previous, block, new, goes_on)
         else:
@@ -94,7 +96,7 @@ class Joiner:
         lines = [
             line
             for line in block.above
-            if line.cells and line.cells not in own and not line.is_units and not line.is_summary
+            if line.cells and line.cells not in own and not line.is_summary
         ]
         if not any(line.form_feed or line.is_page_mark for line in block.above):
             return lines

@@ -11,6 +11,7 @@ from fartail.models.reading.lines import Kind, Line
 from fartail.models.reading.numbers import Parser
 
 _STARTS_AS_WORD = re.compile(r"\W*+[^\W\d]")
+_FLAGS = ("*", "**")
 _STATEMENT = re.compile(r"=|:(?!\d)")
 # Placing cells by position takes time in the square of their number, and no page is wider.
 MOST_ALIGNED_COLUMNS = 200
@@ -113,7 +114,7 @@ class Layout:
             for own in (cells.spans(line.text), cells.phrase_spans(line.text)):
                 placed = _placed(line.text, own, places, self.width)
                 row = self._judged(line, placed) if placed else None
-                if row and not row.doubtful:
+                if row and not row.doubtful and any(self.parse(c) is not None for c in row.cells):
                     return Row(line, row.cells, self.may_be_wrapped and not row.cells[0], True)
         return None
 
@@ -129,8 +130,8 @@ class Layout:
 
     def _with_remark(self, line: Line) -> Row | None:
         """A row that is followed by a flag, a unit or a message."""
-        rest = line.cells[self.width :]
-        if not rest or self.parse(rest[0]) is not None or rest[0][:1].isdigit():
+        rest = [cell for cell in line.cells[self.width :] if cell not in _FLAGS]
+        if rest and (self.parse(rest[0]) is not None or rest[0][:1].isdigit()):
             return None
         own = line.cells[: self.width]
         if [self.parse(cell) is not None for cell in own] != self.numeric:

@@ -12,6 +12,7 @@ _PLAIN = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eEdD][-+]?+\d++)?+"
 # Most lines of a large file are one of these, and need no closer look.
 _PLAIN_ROW = re.compile(rf"(?:[ \t]*+{_PLAIN}(?![^ \t]))++[ \t]*+", re.ASCII)
 _PLAIN_CSV = re.compile(rf" *+{_PLAIN}(?:, ?+{_PLAIN})++", re.ASCII)
+_RUN_TOGETHER = re.compile(r"\d\.\d{3,}+\.\d")
 _RULE = re.compile(r"[-=_+|~#:.,;\s\u2500-\u257f]++")
 
 
@@ -109,5 +110,5 @@ def _examined(number: int, text: str, parse: Parser) -> Line:
         # Asterisks among words alone are decoration, unless they end the line as a value would.
         is_decorated = "*" in text and text.lstrip().startswith("*")
         has_number = any(part.strip("*") or not is_decorated for part in found)
-        kind = Kind.MIXED if has_number else Kind.WORDS
+        kind = Kind.MIXED if has_number or _RUN_TOGETHER.search(text) else Kind.WORDS
     return Line(number, text, kind, delimiter, parts, form_feed)

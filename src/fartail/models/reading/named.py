@@ -5,7 +5,7 @@ from collections.abc import Callable
 from fartail.models.reading import cells, headings
 from fartail.models.reading.blocks import Block, Blocks
 from fartail.models.reading.findings import Findings
-from fartail.models.reading.layout import Layout, Row, is_missing
+from fartail.models.reading.layout import Layout, Row, is_missing, is_word
 from fartail.models.reading.lines import Kind, Line
 from fartail.models.reading.numbers import Parser, suffix_advice
 from fartail.models.reading.reading import UnreadableError
@@ -74,6 +74,8 @@ def _layout_under(lines: list[Line], position: int, name: str, findings: Finding
         elif line.kind in (Kind.WORDS, Kind.COMMENT) or line.is_units:
             between.append(line)
             continue
+        if _is_subtitle(lines, start, findings.parse):
+            continue
         stack = [*_above(lines, position), heading, *between[: _MOST_HEADING_LINES - 1]]
         for row in _samples(lines, start, findings.parse):
             if layout := _layout(stack, heading, row, name, findings):
@@ -83,6 +85,15 @@ def _layout_under(lines: list[Line], position: int, name: str, findings: Finding
                 raise _misfit(heading, line, name, findings.source)
             return None
     return None
+
+
+def _is_subtitle(lines: list[Line], position: int, parse: Parser) -> bool:
+    """A line such as "time = 1" between the headings and rows of numbers alone."""
+    line = lines[position]
+    if line.kind is not Kind.MIXED or line.delimiter or not is_word(line.cells[0], parse):
+        return False
+    following = next((other for other in lines[position + 1 : position + 3] if other.cells), line)
+    return following.kind is Kind.NUMBERS or "=" in line.cells
 
 
 def _is_rule(line: Line, heading: Line) -> bool:
@@ -194,13 +205,17 @@ def _matching(columns: list[list[str]], name: str) -> list[int]:
         lambda label: label.casefold() == name.casefold(),
         lambda label: headings.without_unit(label) == name,
         lambda label: headings.without_unit(label).casefold() == name.casefold(),
-        lambda label: label.casefold() == bare.casefold() != "",
-        lambda label: "".join(label.split()).casefold() == "".join(name.split()).casefold(),
+        lambda label: _plain(label) == _plain(name),
+        lambda label: label == bare != "",
     ]
     for test in tests:
         if found := [i for i, labels in enumerate(columns) if any(map(test, labels))]:
             return found
     return []
+
+
+def _plain(heading: str) -> str:
+    return "".join(heading.split()).casefold().replace("[", "(").replace("]", ")")
 
 
 def _misfit(heading: Line, row: Line, name: str, source: str) -> _MisfitError:

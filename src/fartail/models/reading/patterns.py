@@ -15,8 +15,8 @@ _REST_OF_NUMBER = re.compile(
     r"(?:[eEdDqQ][+-]?\d+|(?<=[\d.]{3})[-+][1-3]\d\d(?![\d.]))?"
 )
 _REST_OF_WORD = re.compile(r"\.?[^\W\d_]\w*+")
-_START_OF_NUMBER = re.compile(r"(?:\d\.?|\d[eEdD][-+]|[\s=:]-?\.)$")
-_MINUS = re.compile(r"(?<![\w-])[-\u2212]$")
+_START_OF_NUMBER = re.compile(r"(?:\d\.?|\d[eEdD][-+]|[\s=:]-?\.)\Z")
+_MINUS = re.compile(r"(?<![\w-])[-\u2212]\Z")
 _DECIMAL_COMMA = re.compile(r",\d+")
 # Patterns that count characters, or spell out a sign before the group, mean to cut there.
 _COUNTS_CHARACTERS = re.compile(r"\.\{\d+\}")
