@@ -188,6 +188,15 @@ ORDINARY = {
     "flags": ("t s\n1 5\n2 9 *\n3 7 yield\n", "s", 2),
     "one column": ("s\n5\n9\n7\n", "s", 1),
     "a count": ("3\n1 5\n2 9\n3 7\n", None, 2),
+    "units in the rows": ("t s\n1 sec 5 MPa\n2 sec 9 MPa\n3 sec 7 MPa\n", "s", 3),
+    "numbered columns": ("t s\n(1) (2)\n1 5\n2 9\n3 7\n", "s", 2),
+    "remarks": ("t s note\n1 5 ok\n2 9 cut to 0.5\n3 7 ok\n", "s", 2),
+    "closing comments": ("t s\n1 5 # first\n2 9 # at 3 s\n3 7\n", "s", 2),
+    "a box of asterisks": ("* t * s *\n* 1 * 5 *\n* 2 * 9 *\n* 3 * 7 *\n", "s", 2),
+    "a label like a summary": ("case,s\ndead,5\nMax gust,9\nsnow,7\n", "s", 2),
+    "daily, with no comma": ("h,t,day\n1,0\n2,0,5\n3,0\n4,0,9\n5,0\n6,0,7\n7,0\n", "day", 3),
+    "all fields full": ("      a     s\n100.0005.0000\n100.0009.0000\n100.0007.0000\n", "s", None),
+    "beside a complex pair": ("Index   f   v\n0\t5\t1,\t2\t\n1\t9\t1,\t2\t\n2\t7\t1,\t2\t\n", "f", 2),
     "halves": ("0 5\n0.5 9\n1 7\n", None, 2),
 }  # fmt: skip
 
@@ -246,6 +255,10 @@ CASES = "".join(f"Load case {c}\nn s\n1 {i}\n2 {10 * i}\n" for i, c in enumerate
         ("n,s\n1,5\n2,\n3,7\n", "s", '"2,"', [5, 7]),
         ("n s\n1 5\n2 N/A\n", "s", "2 N/A", [5]),
         ("n s\n1 5\n2 9\nfinal 7\n", "s", "final 7", [5, 9]),
+        ("n s\n1 5\niteration 12\n2 9\n", "s", "iteration 12", [5, 9]),
+        ("n,s\n1,5\n2,9\nLimit,355\n", 2, "Limit", [5, 9]),
+        ("m,s\nJune,5\nJuly,9\nYear total,14\n", "s", "Year total", [5, 9]),
+        ("m,s\nJune,5\nJuly,9\nGesamt,14\n", "s", "Gesamt", [5, 9, 14]),
         ("n s\n1 5\n2 9\n\nTimings\n1 0.1\n", "s", "Timings", [5, 9]),
         ("n s\n1 5\n2 9 WARNING: cut at 3\n", "s", "cut at 3", [5, 9]),
         ("n s\n1 5\n2 9\n\fn s\n", "s", "no rows under", [5, 9]),
@@ -269,7 +282,10 @@ def test_what_may_be_wrong_is_quoted(text, column, quote, values):
         ("t F\n1 (1 2 3)\n", "F", "holds vectors"),
         ("t s\n1 50\n\nn x s\n1 0 9\n", "s", "first gives 50, and the last 9"),
         ("t s\n1 5\n2 6\nReactions\n1 90\n", "s", "it gives 90; if not, 6"),
-        ("t s\n1 5\n2b 90\n3 6\niteration 99\n4 7\n", "s", "it gives 99; if not, 90"),
+        ("t s\n1 5\n2 6\nN3 99\n4 7\n", "s", "it gives 99; if not, 7"),
+        ("t s\n1 5\n2 6\nElem Energy\n7 90\n", "s", "it gives 90; if not, 6"),
+        ("t s\n1 5\n100 200 nodes moved\n2 6\n", 2, "it gives 200; if not, 6"),
+        ("t s\n1 5\n2 9WARNING: hot\n3 7\n", "s", "Line 3"),
         ("t s\n1 2,5\n2 3,5\n", "s", "decimal commas"),
         ("1 2,5\n2 3,5\n", 2, "decimal commas"),
         ("t;s\n1;2\n2;3,5\n", "s", "decimal commas"),
@@ -326,6 +342,7 @@ def test_after_keeps_a_block_whole_and_never_takes_another():
     [
         "case 1\ns = 1\ncase 2\ns = 5\ns = 9\ncase 3\ns = 3\n",
         "s = 1\n\ncase 2\n----\ns = 5\nu = 0\ns = 9\n\nTotals\ns = 3\n",
+        "case 1: s = 1\ncase 2: s = 5\ncase 2: s = 9\ncase 3: s = 3\n",
         "case 2\n\nstep 1\ns = 5\n\nstep 2\ns = 9\n",
     ],
 )
@@ -394,6 +411,7 @@ def test_a_nan_that_is_not_the_value_is_noted():
         ("s = 0.31-104", r"s = ([\d.]+)", 3.1e-105),
         ("s = 1.5e-03", r"s = ([\d.e]+)", 1.5e-3),
         ("s,12,5", r"s,(\d+)", 12),
+        ("stress 5\nstress analysis done\nall stresses\nend of stress\n", r"stress +([\d.]+)", 5),
         ("s....5", r"s\.+(\d+)", 5),
     ],
 )
@@ -541,6 +559,7 @@ def test_dakota_results(text):
     [
         ("ERROR: no convergence at step 12\n3", "neither a value"),
         ("1 a\n12 iterations failed", "neither a value"),
+        ("1 a\n[ERROR] 12", "neither a value"),
         ("1 a\n5 FAILED", "neither a value"),
         ("1 a\n5 b\nDiverged", "neither a value"),
         ("1 a\n5 b\n[ 1 2", "neither a value"),

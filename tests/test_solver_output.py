@@ -102,10 +102,20 @@ def test_gnucap_suffixes(tmp_path):
         read(out, pattern=r"^ 1\. +([\d.]+)")
 
 
-def test_gnucap_with_a_faulty_deck(tmp_path):
-    log = solve(tmp_path, "gnucap -b divider.ckt", "divider.ckt", "1k\nR3 a b 1k")
-    assert "open circuit" in LogPatterns("open circuit").judge(log)[0]
-    assert "open circuit" in LogPatterns().judge(log)[1][0]
+@pytest.mark.parametrize("iterations", [100, 2])
+def test_gnucap_with_enough_iterations_and_too_few(iterations, tmp_path):
+    log = solve(tmp_path, "gnucap -b diode.ckt", "diode.ckt", iterations)
+    reading = read(log["standard output"], column="v(a)", suffixes=True, reduce="all")
+    assert len(reading.value) == 5
+    if iterations == 2:
+        assert '"did not converge"' in reading.notes[0]
+        assert '"did not converge"' in LogPatterns().judge(log)[1][0]
+        assert '"did not converge"' in LogPatterns("not converge").judge(log)[0]
+    else:
+        # Shockley's law, with the thermal voltage at 27 degrees Celsius.
+        currents = (np.arange(5) - reading.value) / 1000
+        np.testing.assert_allclose(reading.value, 0.025865 * np.log1p(currents / 1e-14), rtol=2e-3)
+        assert (reading.notes, LogPatterns().judge(log)) == ((), CLEAN)
 
 
 def test_lammps(tmp_path):

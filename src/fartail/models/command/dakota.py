@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.space import Columns, labels
-from fartail.models.reading.numbers import parse_number
+from fartail.models.reading.numbers import NOT_FINITE, parse_number
 from fartail.models.reading.reading import Reading, UnreadableError, decoded, quoted
 
 PARAMETERS, RESULTS = "params.in", "results.out"
@@ -20,7 +20,9 @@ _HEADINGS = (
     ("eval_id", "DAKOTA_EVAL_ID"),
     ("metadata", "DAKOTA_METADATA"),
 )
-_DERIVATIVES = re.compile(r"(?<!\S)\[[^\]]*+\]\s*+\]?")
+_DERIVATIVES = re.compile(
+    rf"(?<![^\s\]])\[(?:{NOT_FINITE}|[-+.,\d\s\[]|(?<=[\d.])[eEdD])*+\](?:\s*+\])?"
+)
 _FAILURE = re.compile(r"\W*(?:error|fail\w*|fatal|abort\w*|diverged)\W*", re.IGNORECASE)
 
 

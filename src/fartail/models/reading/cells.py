@@ -2,9 +2,11 @@
 
 import csv
 import re
+from itertools import pairwise
 from typing import TypeAlias
 
 from fartail.models.reading.numbers import NOT_FINITE, Parser
+from fartail.models.reading.vocabulary import UNIT
 
 Span: TypeAlias = tuple[int, int]
 
@@ -24,6 +26,8 @@ _SEAM = re.compile(
     r"|(?<=\*{3})(?=[-+.\d])|(?<=NaN)(?=[-\d])"
     r"|(?<=[\d.][eEdD][+-]\d\d)(?=\d\.\d|-\d)"
 )
+# ngspice parts its columns with tabs, and the halves of a complex number with a comma too.
+_COMPLEX_PAIR = re.compile(r"(?<=\t)([^\s,]++),\t([^\s,]++)(?!,)")
 _PADDING = re.compile(r"  |\t")
 _DECIMAL_COMMA = re.compile(
     r"(?:(?<!\S)[-+]?[\d.]++ ++|[^\s,](?:  |\t)\s*+)[-+]?\d++,\d"
@@ -33,7 +37,7 @@ _DECIMAL_COMMA = re.compile(
 
 def split(text: str, parse: Parser) -> tuple[str, list[str]]:
     """The delimiter, which is empty for blanks, and the cells. Each entry of a vector is one."""
-    flat = _without_vectors(text)
+    flat = _without_vectors(_COMPLEX_PAIR.sub(r" \1  \2 ", text) if ",\t" in text else text)
     bare = _ENCLOSED.sub("", flat) if "," in flat or ";" in flat else ""
     delimiter = "|" if _BARS.search(flat) else ";" if ";" in bare else ""
     if not delimiter and "," in bare and not has_decimal_commas(_ENCLOSED.sub("", text)):
@@ -90,6 +94,7 @@ def regroupings(text: str, delimiter: str, parse: Parser) -> list[list[str]]:
     """Other splits of a row, in which a label of several words or a whole vector is one cell."""
     if delimiter:
         return [delimited(text, delimiter)]
+    text = _COMPLEX_PAIR.sub(r"(\1,\2)", text)
     found = [delimited(text, "\t")] if "\t" in text else []
     phrases = _PHRASE.findall(text)
     if all(parse(phrase.split()[0]) is None or " " not in phrase for phrase in phrases):
@@ -97,6 +102,25 @@ def regroupings(text: str, delimiter: str, parse: Parser) -> list[list[str]]:
     if "(" in text or "[" in text:
         found.append(_GROUP.findall(text))
     return found
+
+
+def without_units(cells: list[str], parse: Parser) -> list[str]:
+    """The cells of "2 s 5 MPa" or "2 5 yielded" that hold numbers, with any label before them."""
+    is_number = [parse(cell) is not None for cell in cells]
+    end = max((i + 1 for i, number in enumerate(is_number) if number), default=0)
+    return [
+        cell
+        for i, cell in enumerate(cells[:end])
+        if is_number[i] or not (i and is_number[i - 1] and UNIT.fullmatch(cell))
+    ]
+
+
+def sliced(text: str, columns: list[Span]) -> list[str]:
+    """The fields of a line that ends where the last of some right-aligned columns does."""
+    edges = [0, *(end for _, end in columns)]
+    if len(text.rstrip()) != edges[-1]:
+        return []
+    return [text[start:end].strip() for start, end in pairwise(edges)]
 
 
 def with_words_joined(cells: list[str], parse: Parser) -> list[str]:
@@ -124,6 +148,9 @@ def _without_vectors(text: str) -> str:
 
 def _unbracketed(vector: re.Match[str]) -> str:
     if not vector[1].strip("-*, ") and "***" not in vector[1]:
+        return vector[0]
+    # One number in round brackets may be a footnote, a column's number or a negative amount.
+    if vector[0][0] == "(" and len(vector[1].replace(",", " ").split()) == 1:
         return vector[0]
     return " " + vector[1].replace(",", " ").replace(";", " ") + " "
 

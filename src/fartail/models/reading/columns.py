@@ -1,6 +1,5 @@
 """Reads one column of the tables in a file."""
 
-import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -10,14 +9,12 @@ from fartail.models.reading.blocks import Block
 from fartail.models.reading.findings import Entry, Findings
 from fartail.models.reading.joining import Joiner
 from fartail.models.reading.layout import Row
-from fartail.models.reading.lines import Kind, Line, sorted_lines
+from fartail.models.reading.lines import Line, sorted_lines
 from fartail.models.reading.named import named_blocks
 from fartail.models.reading.numbered import numbered_blocks
 from fartail.models.reading.reading import UnreadableError
+from fartail.models.reading.rows import data_rows
 from fartail.models.reading.wrapping import unwrapped
-
-# A total is the sum of rounded rows only to about their precision.
-_TOTAL_TOLERANCE = 1e-3
 
 
 @dataclass
@@ -32,7 +29,8 @@ class _Column:
 def read_column(
     text: str, column: int | str, after: re.Pattern[str] | None, findings: Findings
 ) -> list[Entry]:
-    lines = unwrapped(sorted_lines(text, findings.parse, after), findings.parse)
+    name = column if isinstance(column, str) else None
+    lines = unwrapped(sorted_lines(text, findings.parse, after), findings.parse, name)
     if after is not None and not any(line.marked for line in lines):
         raise UnreadableError(f"after, '{after.pattern}', matches no line of {findings.source}.")
     if isinstance(column, str):
@@ -71,7 +69,7 @@ def _check_last_mark(lines: list[Line], last: Block, findings: Findings) -> None
 def _check_last_row(block: Block, last_line: Line, text: str, findings: Findings) -> None:
     """A row that ends the file with blank cells, as no other row does, was cut short."""
     row = block.rows[-1]
-    if row.line is last_line and not row.cells[-1] and block.rows[1:]:
+    if row.line is last_line and not row.cells[-1] and block.rows[1:] and block.layout.numeric[-1]:
         is_alone = all(other.cells[-1] for other in block.rows[:-1])
         is_missing = not any(row.cells[block.layout.index :])
         if is_alone and (is_missing or not (row.line.delimiter or text.endswith("\n"))):
@@ -82,8 +80,7 @@ def _entries(parts: list[tuple[Block, Line | None]], findings: Findings) -> list
     column, parse = _Column(), findings.parse
     for block, doubt in parts:
         index = block.layout.index
-        rows = _without_footers(block, column, findings)
-        for row in rows:
+        for row in data_rows(block, findings):
             line, cell = row.line, row.cells[index]
             if (value := parse(cell)) is None:
                 column.blanks.append(row)
@@ -93,62 +90,11 @@ def _entries(parts: list[tuple[Block, Line | None]], findings: Findings) -> list
             column.entries.append(Entry(value, cell, line.number, line.text))
             if doubt or row.doubtful:
                 column.doubts[line.number] = doubt or line
-            elif line.kind is Kind.MIXED and len(line.cells) > len(row.cells):
-                _check_remark(row, block, column, findings)
     if not column.entries:
         raise UnreadableError(f"The column has only blank cells in {findings.source}.")
     _check_blanks(column, findings)
     _check_doubts(column, findings)
     return column.entries
-
-
-def _without_footers(block: Block, column: _Column, findings: Findings) -> list[Row]:
-    """Under the last row may come a total with no label, or a remark with a number."""
-    rows, layout = block.rows, block.layout
-    end = len(rows)
-    while end and rows[end - 1].doubtful and rows[end - 1].cells[0]:
-        end -= 1
-    if (
-        end < len(rows)
-        and (len(rows) - end < end or not block.is_headed)
-        and not layout.is_labelled
-    ):
-        if rows[end].line not in block.breaks and not vocabulary.CLOSING.search(
-            rows[end].line.text
-        ):
-            edges.note_left_out(rows[end].line, findings)
-        return rows[:end]
-    last = rows[-1]
-    is_parted = list(block.breaks) == [last.line]
-    is_ruled = is_parted and block.breaks[last.line].kind is Kind.RULE and len(rows) > 2
-    is_unlabelled = not last.cells[0] and len(rows) > 1 and all(row.cells[0] for row in rows[:-1])
-    if is_ruled or is_unlabelled:
-        *values, total = (findings.parse(row.cells[layout.index]) or 0.0 for row in rows)
-        counts_on = Block(layout, [], False, rows[:-1]).leads_on_to(block.lead(-1))
-        if values[1:] and math.isclose(sum(values), total, rel_tol=_TOTAL_TOLERANCE):
-            if is_unlabelled or not counts_on:
-                edges.note_summary(last.line, findings)
-                return rows[:-1]
-            column.doubts[last.line.number] = last.line
-        elif not counts_on:
-            column.doubts[last.line.number] = last.line
-    elif is_parted and layout.is_labelled and not layout.delimiter and len(rows) > 1:
-        column.doubts[last.line.number] = last.line
-    return rows
-
-
-def _check_remark(row: Row, block: Block, column: _Column, findings: Findings) -> None:
-    """Words after a row's numbers may make the whole line a sentence, as "2 3 nodes moved"."""
-    line, sample = row.line, block.layout.sample.line
-    if line.cells[: len(row.cells)] != row.cells or len(line.cells) == len(sample.cells):
-        return
-    remark = line.cells[len(row.cells) :]
-    if vocabulary.ALERT.search(" ".join(remark)) or (remark[1:] and remark[0].islower()):
-        findings.note(
-            "remark",
-            f"In {findings.source}, {line} was read as a row with a remark after it. If the remark "
-            "means failure, match it with `error_pattern`.",
-        )
 
 
 def _check_blanks(column: _Column, findings: Findings) -> None:

@@ -11,6 +11,8 @@ from fartail.models.reading.numbers import suffix_advice
 from fartail.models.reading.reading import UnreadableError
 
 _STARTS_AS_NUMBER = re.compile(r"[\s|\"(\[]*+[-+]?\.?\d")
+# Two streams that share a file can write into each other's lines.
+_BROKEN_INTO = re.compile(r"\s*+[-+.\d]++[\s,]++[-+.\deE\s,]*\d[A-Z*]")
 _COMMA_IN_NUMBER = re.compile(r"\d,\d")
 # Enough for the title and the headings of a page.
 _LINES_ABOVE, _TITLE_LINES = 12, 3
@@ -50,6 +52,8 @@ def check_below(block: Block, last_line: Line, findings: Findings) -> None:
             if is_touching and not any(other.is_asterisks for other in block.above[-_LINES_ABOVE:]):
                 note_left_out(line, findings)
         elif line.is_alert:
+            if is_touching and _BROKEN_INTO.match(line.text):
+                raise irregular(line, block, findings)
             if is_touching:
                 note_left_out(line, findings)
             is_touching = False
@@ -104,6 +108,8 @@ def irregular(line: Line, block: Block, findings: Findings) -> UnreadableError:
 
 
 def note_left_out(line: Line, findings: Findings) -> None:
+    if findings.mentions(str(line)):
+        return
     findings.note(
         "left out",
         f"In {findings.source}, {line} is next to the table's rows but was not read as one. If it "

@@ -42,6 +42,9 @@ class Findings:
         """Only the first note on a topic is kept."""
         (self._lesser if last else self._notes).setdefault(topic, sentence)
 
+    def mentions(self, quote: str) -> bool:
+        return any(quote in sentence for sentence in self._notes.values())
+
     def used(self, entries: list[Entry]) -> list[Entry]:
         """Those that the value comes from. A NaN outranks every number."""
         if self.reduce in _RANKS:
@@ -68,6 +71,8 @@ class Findings:
         if formats or own is None or usual is None or own == usual or not math.isfinite(last.value):
             return
         is_prefix = own[0] <= usual[0] and own[1] <= usual[1] and (not own[1] or own[0] == usual[0])
+        if usual[1] and _whole_part(last.spelling) != _whole_part(entries[-2].spelling):
+            return
         if not is_prefix or last.number != text.rstrip().count("\n") + 1:
             return
         sentence = (
@@ -106,3 +111,8 @@ def _format(spelling: str) -> tuple[int, int] | None:
     """The lengths of a number's fraction, with its point, and of its exponent."""
     found = _FORMAT.fullmatch(spelling)
     return found and (len(found[1] or ""), len(found[3] or ""))
+
+
+def _whole_part(spelling: str) -> str:
+    """Before an exponent comes one digit, which is either always zero or never."""
+    return re.sub("[1-9]", "1", re.split("[.eEdD]", spelling.lstrip("+-"))[0])

@@ -4,13 +4,14 @@ import math
 from collections import Counter
 from enum import Enum, auto
 from functools import cached_property
+from itertools import takewhile
 
 from fartail.models.reading import headings
 from fartail.models.reading.blocks import Block
 from fartail.models.reading.findings import Findings
 from fartail.models.reading.lines import Kind, Line
 from fartail.models.reading.reading import UnreadableError
-from fartail.models.reading.vocabulary import masked, resembles
+from fartail.models.reading.vocabulary import is_sibling, masked, resembles
 
 # A block's title is sought in the few lines above it, and compared with more of the first block's.
 _TITLE_LINES, _KNOWN_LINES = 3, 12
@@ -60,7 +61,7 @@ class Joiner:
         if not marks:
             return False
         mark, under = block.above[marks[-1]], block.above[marks[-1] + 1 :]
-        if any(line.is_text and masked(line.text) == masked(mark.text) for line in under):
+        if any(line.is_text and is_sibling(line.text, mark.text) for line in under):
             return False
         # Rows of another shape under the mark are the block that it announces.
         has_rows = any(line.kind is Kind.NUMBERS and not line.is_asterisks for line in under)
@@ -93,10 +94,12 @@ class Joiner:
     def _remarks(self, block: Block, goes_on: bool | None) -> list[Line]:
         """The lines above a block, but for its headings, subtotals and the furniture of a page."""
         own = [line.cells for line in block.layout.headings]
+        touching = takewhile(lambda line: line.kind is not Kind.BLANK, block.above)
+        subtotals = {line for line in touching if line.is_summary}
         lines = [
             line
             for line in block.above
-            if line.cells and line.cells not in own and not line.is_summary
+            if line.cells and line.cells not in own and line not in subtotals
         ]
         if not any(line.form_feed or line.is_page_mark for line in block.above):
             return lines
@@ -146,32 +149,47 @@ class Joiner:
         self, previous: Block, block: Block, new: list[Line], goes_on: bool | None
     ) -> Verdict:
         """Lines that were not seen before are a message in the table, or start another."""
-        is_named, has_after = bool(block.layout.headings), self._findings.has_after
-        if block.is_headed or not (is_named or has_after):
-            if has_after:
-                return self._ended(new[-1], is_clear=not goes_on or self._is_sibling(new))
+        has_after = self._findings.has_after
+        if block.is_headed and has_after:
+            return self._ended(new[-1], is_clear=not goes_on or self._is_sibling(new))
+        if block.is_headed or not (block.layout.headings or has_after):
             self._check_titles(block, new, goes_on)
             return Verdict.JOIN
-        near = [line for line in new[-_TITLE_LINES:] if line in _since_numbers(block.above)]
-        heads = [line for line in near if headings.could_head(line, block.layout.width)]
-        is_set_off = block.above[0].is_empty
+        heads = _possible_headings(block, new)
         if any(self._shares_heading(line, block) for line in heads) or self._is_sibling(new):
             return Verdict.LEAVE
-        if heads and is_set_off:
+        if heads and block.above[0].is_empty:
             return Verdict.UNCLEAR if _is_next(previous, block) and not has_after else Verdict.LEAVE
-        if has_after and (is_set_off or goes_on is False) and not new[0].is_message:
-            return self._ended(new[-1], is_clear=not goes_on)
-        if goes_on is False and all(line.kind is Kind.COMMENT for line in new) and not heads:
+        if not (heads or has_after or goes_on) and all(line.kind is Kind.COMMENT for line in new):
             self._check_titles(block, new, goes_on)
             return Verdict.JOIN
-        if not goes_on and not new[0].is_message and not block.above[0].is_alert:
-            if is_set_off or (heads and goes_on is False):
-                is_clear = block.layout.is_labelled and not block.rows[1:]
-                return self._ended(new[-1], is_clear=is_clear or block.rows[0].doubtful)
-            if goes_on is False or heads or has_after or sum(block.layout.numeric) == 1:
-                return Verdict.UNCLEAR
-        self._note_interruption(new[0])
-        return Verdict.JOIN
+        is_message = new[0].is_message or (block.above[0].is_alert and not heads)
+        judge = self._set_off if block.above[0].is_empty else self._touching
+        verdict = Verdict.JOIN if is_message else judge(previous, block, new[-1], goes_on)
+        if verdict is Verdict.JOIN:
+            self._note_interruption(new[0])
+        return verdict
+
+    def _set_off(self, previous: Block, block: Block, line: Line, goes_on: bool | None) -> Verdict:
+        """After a blank line, words are a title unless the count of rows runs on across them."""
+        if self._findings.has_after:
+            return self._ended(line, is_clear=not goes_on)
+        if not goes_on:
+            return self._ended(line, is_clear=block.layout.is_labelled and not block.rows[1:])
+        is_jump = block.rows[0].cells[0].isdigit() and not _is_next(previous, block)
+        return Verdict.UNCLEAR if is_jump else Verdict.JOIN
+
+    def _touching(self, previous: Block, block: Block, line: Line, goes_on: bool | None) -> Verdict:
+        """Straight under a row, words are a message unless they or the rows suggest a new table."""
+        could_head = bool(_possible_headings(block, [line]))
+        if goes_on:
+            is_odd = could_head and _is_capitalised(line) and not _is_next(previous, block)
+            return Verdict.UNCLEAR if is_odd else Verdict.JOIN
+        if goes_on is False and (could_head or self._findings.has_after):
+            return self._ended(line, is_clear=self._findings.has_after)
+        starts_again = block.rows[0].cells[0] == self._first.rows[0].cells[0]
+        is_unclear = could_head or starts_again or self._findings.has_after
+        return Verdict.UNCLEAR if is_unclear else Verdict.JOIN
 
     def _is_sibling(self, new: list[Line]) -> bool:
         mark = self._mark
@@ -228,6 +246,19 @@ def _since_numbers(gap: list[Line]) -> list[Line]:
         if line.is_text:
             found.append(line)
     return found[::-1]
+
+
+def _possible_headings(block: Block, new: list[Line]) -> list[Line]:
+    near = [line for line in _since_numbers(block.above)[-_TITLE_LINES:] if line in new]
+    heads = [line for line in near if headings.could_head(line, block.layout.width)]
+    # A solver that capitalises its headings does so in every table.
+    if block.above[0].cells and any(not own.text.islower() for own in block.layout.headings[-1:]):
+        return [line for line in heads if not line.text.islower()]
+    return heads
+
+
+def _is_capitalised(line: Line) -> bool:
+    return not any(cell[:1].islower() for cell in line.cells)
 
 
 def _is_next(previous: Block, block: Block) -> bool:

@@ -1,8 +1,8 @@
 """The shape of a table's rows, and whether a line has it."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import NamedTuple
 
 from fartail.models.reading import cells, vocabulary
@@ -12,6 +12,7 @@ from fartail.models.reading.numbers import Parser
 
 _STARTS_AS_WORD = re.compile(r"\W*+[^\W\d]")
 _FLAGS = ("*", "**")
+_NO_LABELS = frozenset(("warning", "warnings", "warn", "fatal", "info", "page", "sheet"))
 _STATEMENT = re.compile(r"=|:(?!\d)")
 # Placing cells by position takes time in the square of their number, and no page is wider.
 MOST_ALIGNED_COLUMNS = 200
@@ -20,7 +21,7 @@ MOST_ALIGNED_COLUMNS = 200
 class Row(NamedTuple):
     """`doubtful` if the line could as well be a remark as a row.
 
-    `is_sparse` if only their positions say which columns its cells are in.
+    `is_sparse` if it fits only by its cells' positions, or with words left over.
     """
 
     line: Line
@@ -41,6 +42,9 @@ class Layout:
     # Without a plain heading, a row that starts blank may be the rest of the row above.
     may_be_wrapped: bool = True
 
+    # The widths of delimited rows that stop before the columns which are blank in them.
+    short_widths: Collection[int] = ()
+
     def __post_init__(self) -> None:
         self.width, self.delimiter = len(self.sample.cells), self.sample.line.delimiter
         self.numeric = [self.parse(cell) is not None for cell in self.sample.cells]
@@ -48,30 +52,50 @@ class Layout:
         self.is_grouped = self.sample.cells != self.sample.line.cells
 
     def fit(self, line: Line) -> Row | None:
-        if line.marked or (line.is_asterisks and len(line.cells) != self.width):
+        if line.marked:
             return None
         if line.kind is Kind.NUMBERS:
             if len(line.cells) == self.width and not self.is_grouped:
                 return Row(line, line.cells)
+            if line.is_asterisks:
+                return None
         elif line.kind is Kind.WORDS:
             return self._without_numbers(line)
-        elif line.kind is not Kind.MIXED or line.is_page_mark or self._is_summary(line):
+        elif line.kind is not Kind.MIXED:
             return None
-        if line.delimiter != self.delimiter:
+        elif self._is_like_sample(line):
+            return Row(line, line.cells)
+        elif line.is_page_mark or (line.is_summary and not self.is_labelled):
             return None
+        return self._regrouped(line) if line.delimiter == self.delimiter else None
+
+    def _is_like_sample(self, line: Line) -> bool:
+        """The quick way, for rows with text cells. A label may also be a message's first word."""
+        if line.numeric != self.numeric or line.delimiter != self.delimiter or self.is_grouped:
+            return False
+        if not self.numeric[self.index] or line.form_feed:
+            return False
+        label = line.cells[0]
+        return self.numeric[0] or (label.isalnum() and label.lower() not in _NO_LABELS)
+
+    def _regrouped(self, line: Line) -> Row | None:
         regrouped = cells.regroupings(line.text, line.delimiter, self.parse)
-        for split in [*regrouped, line.cells] if self.is_grouped else [line.cells, *regrouped]:
-            if row := self._judged(line, self._trimmed(split)):
+        ways = [*regrouped, line.cells] if self.is_grouped else [line.cells, *regrouped]
+        if self.delimiter:
+            if len(line.cells) in self.short_widths:
+                ways.append(line.cells + [""] * (self.width - len(line.cells)))
+        elif not cells.is_padded(self.sample.line.text) and not self.sample.line.text[0].isspace():
+            ways.append(line.text.split(" "))
+        if self.is_grouped:
+            ways.append(cells.without_units(line.cells, self.parse))
+        for split in ways:
+            if row := self._judged(
+                line, split if any(split[self.width :]) else split[: self.width]
+            ):
                 return row
         if self.delimiter:
             return self._with_remark(line)
         return self._by_position(line) or self._with_remark(line) or self._with_long_label(line)
-
-    def _trimmed(self, split: list[str]) -> list[str]:
-        return split if any(split[self.width :]) else split[: self.width]
-
-    def _is_summary(self, line: Line) -> bool:
-        return line.is_summary and not self.sample.line.is_summary
 
     def _without_numbers(self, line: Line) -> Row | None:
         """A label with nothing but blank cells."""
@@ -95,18 +119,18 @@ class Layout:
             states = _STATEMENT.search(split[0]) and not _STATEMENT.search(self.sample.cells[0])
             if line.is_message or states:
                 return None
-        if self.delimiter or not strange:
+        if not strange or (self.delimiter and split[0] not in strange):
             return Row(line, split)
-        return Row(line, split, doubtful=True) if len(strange) == 1 else None
+        return Row(line, split, doubtful=True) if len(strange) == 1 or self.delimiter else None
 
     def _by_position(self, line: Line) -> Row | None:
         """A fixed-width row in which fields have run together, or are blank."""
-        if self.width > MOST_ALIGNED_COLUMNS or not cells.is_padded(self.sample.line.text):
+        if self.width > MOST_ALIGNED_COLUMNS or "\t" in line.text:
             return None
-        columns = cells.spans(self.sample.line.text)
-        if len(columns) != self.width:
-            columns = cells.phrase_spans(self.sample.line.text)
-        if len(columns) != self.width or "\t" in line.text or len(line.cells) > 2 * self.width:
+        sample = self.sample.line.text
+        ways = (cells.spans(sample), cells.phrase_spans(sample)) if cells.is_padded(sample) else ()
+        columns = next((way for way in ways if len(way) == self.width), self.heading_spans)
+        if not columns or len(line.cells) > 2 * self.width:
             return None
         if sliced := self._sliced(line, columns):
             return Row(line, sliced)
@@ -119,29 +143,28 @@ class Layout:
         return None
 
     def _sliced(self, line: Line, columns: list[Span]) -> list[str] | None:
-        edges = [0, *(end for _, end in columns)]
-        if len(line.text.rstrip()) != edges[-1]:
+        if not (pieces := cells.sliced(line.text, columns)):
             return None
-        pieces = [line.text[start:end].strip() for start, end in pairwise(edges)]
         for piece, model in zip(pieces, self.sample.cells, strict=True):
             if self.parse(piece) is None or (piece.strip("*") and _tail(piece) != _tail(model)):
                 return None
         return pieces
 
     def _with_remark(self, line: Line) -> Row | None:
-        """A row that is followed by a flag, a unit or a message."""
-        rest = [cell for cell in line.cells[self.width :] if cell not in _FLAGS]
+        """A row that ends in a flag, a unit or a message, or lacks those that the sample has."""
+        if not self.numeric[self.index]:
+            return None
+        end = self.width - self.numeric[::-1].index(True)
+        own, rest = line.cells[:end], [cell for cell in line.cells[end:] if cell not in _FLAGS]
+        if [self.parse(cell) is not None for cell in own] != self.numeric[:end]:
+            return None
         if rest and (self.parse(rest[0]) is not None or rest[0][:1].isdigit()):
             return None
-        own = line.cells[: self.width]
-        if [self.parse(cell) is not None for cell in own] != self.numeric:
+        if self.is_labelled and (line.is_message or _STATEMENT.search(line.text)):
             return None
-        has_numbers = any(self.parse(cell) is not None for cell in rest)
-        if not self.numeric[self.index] or (self.is_labelled and line.is_message):
-            return None
-        if has_numbers and not vocabulary.ALERT.search(" ".join(rest)):
-            return None
-        return Row(line, own, doubtful=self.is_labelled and len(self.sample.line.cells) == len(own))
+        is_usual = end < self.width
+        doubtful = self.is_labelled and not is_usual
+        return Row(line, own + [""] * (self.width - end), doubtful, is_sparse=not is_usual)
 
     def _with_long_label(self, line: Line) -> Row | None:
         if all(self.numeric):

@@ -13,6 +13,8 @@ _PLAIN = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eEdD][-+]?+\d++)?+"
 _PLAIN_ROW = re.compile(rf"(?:[ \t]*+{_PLAIN}(?![^ \t]))++[ \t]*+", re.ASCII)
 _PLAIN_CSV = re.compile(rf" *+{_PLAIN}(?:, ?+{_PLAIN})++", re.ASCII)
 _RUN_TOGETHER = re.compile(r"\d\.\d{3,}+\.\d")
+_BOXED = re.compile(r"\s*+([*!]) .* \1\s*")
+_COMMENTED_ROW = re.compile(r"(\s*+[-+.\d][^#]*\s)#")
 _RULE = re.compile(r"[-=_+|~#:.,;\s\u2500-\u257f]++")
 
 
@@ -33,6 +35,8 @@ class Line:
     delimiter: str
     cells: list[str]
     form_feed: bool = False
+    # Which cells are numbers. It is left out for a plain row, in which all are.
+    numeric: list[bool] | None = None
     # Whether `after` matches it.
     marked: bool = False
 
@@ -99,16 +103,37 @@ def _examined(number: int, text: str, parse: Parser) -> Line:
         return Line(number, text, Kind.BLANK, "", [], form_feed)
     if _RULE.fullmatch(text):
         return Line(number, text, Kind.RULE, "", [], form_feed)
-    delimiter, parts = cells.split(text, parse)
-    filled = [part for part in parts if part]
-    found = [part for part in filled if parse(part) is not None]
+    if text.rstrip()[-1] in "*!" and (box := _BOXED.fullmatch(text)):
+        text = re.sub(rf"(?<!\S){re.escape(box[1])}(?!\S)", "|", text)
+    delimiter, parts, numeric = _quickly_split(text, parse) or _carefully_split(text, parse)
     if text.lstrip().startswith(vocabulary.COMMENT_MARKS):
         kind = Kind.COMMENT
-    elif found and len(found) == len(filled):
+    elif True in numeric and numeric.count(False) == parts.count(""):
         kind = Kind.NUMBERS
+    elif text.lstrip().startswith("*"):
+        # Asterisks that open a line of words are decoration, not an overflow.
+        has_number = any(n and part.strip("*") for part, n in zip(parts, numeric, strict=True))
+        kind = Kind.MIXED if has_number else Kind.WORDS
     else:
-        # Asterisks among words alone are decoration, unless they end the line as a value would.
-        is_decorated = "*" in text and text.lstrip().startswith("*")
-        has_number = any(part.strip("*") or not is_decorated for part in found)
-        kind = Kind.MIXED if has_number or _RUN_TOGETHER.search(text) else Kind.WORDS
-    return Line(number, text, kind, delimiter, parts, form_feed)
+        kind = Kind.MIXED if True in numeric or _RUN_TOGETHER.search(text) else Kind.WORDS
+    return Line(number, text, kind, delimiter, parts, form_feed, numeric)
+
+
+def _quickly_split(text: str, parse: Parser) -> tuple[str, list[str], list[bool]] | None:
+    """For a line whose cells are all plain numbers or plain words."""
+    if "|" in text:
+        delimiter, parts = "|", text.strip().removeprefix("|").removesuffix("|").split("|")
+    else:
+        delimiter, parts = (",", text.split(",")) if "," in text else ("", text.split())
+    parts = list(map(str.strip, parts)) if delimiter else parts
+    numeric = [parse(part) is not None for part in parts]
+    for part, is_number in zip(parts, numeric, strict=True):
+        if not is_number and part and not (part.isalnum() and part[0].isalpha()):
+            return None
+    return delimiter, parts, numeric
+
+
+def _carefully_split(text: str, parse: Parser) -> tuple[str, list[str], list[bool]]:
+    commented = _COMMENTED_ROW.match(text) if "#" in text else None
+    delimiter, parts = cells.split(commented[1] if commented else text, parse)
+    return delimiter, parts, [parse(part) is not None for part in parts]

@@ -1,19 +1,20 @@
 """Finds the tables that have a column of some name."""
 
+from collections import Counter
 from collections.abc import Callable
 
 from fartail.models.reading import cells, headings
 from fartail.models.reading.blocks import Block, Blocks
 from fartail.models.reading.findings import Findings
-from fartail.models.reading.layout import Layout, Row, is_missing, is_word
+from fartail.models.reading.layout import Layout, Row, is_missing
 from fartail.models.reading.lines import Kind, Line
 from fartail.models.reading.numbers import Parser, suffix_advice
 from fartail.models.reading.reading import UnreadableError
 from fartail.validation import closest, listing
 
-# How far below its heading a table may start, and how many rows are searched for a complete one.
+# How far below its heading a table may start.
 _MOST_LINES_TO_FIRST_ROW = 12
-_MOST_SAMPLES = 200
+_MOST_LINES_FOR_A_HINT = 200
 _MOST_HEADING_LINES = 3
 
 
@@ -39,7 +40,11 @@ def named_blocks(lines: list[Line], name: str, findings: Findings) -> list[Block
         blocks.add(line, layout)
     found_blocks = blocks.finished()
     if not found_blocks:
-        raise misfits[-1] if misfits else _not_found(lines, name, findings.source)
+        raise (
+            UnreadableError(*misfits[-1].args)
+            if misfits
+            else _not_found(lines, name, findings.source)
+        )
     # Two lines of a log can pass for a heading and one labelled row.
     solid = [b for b in found_blocks if not b.layout.is_labelled or b.rows[1:]]
     layouts = {id(block.layout) for block in solid or found_blocks}
@@ -77,8 +82,10 @@ def _layout_under(lines: list[Line], position: int, name: str, findings: Finding
         if _is_subtitle(lines, start, findings.parse):
             continue
         stack = [*_above(lines, position), heading, *between[: _MOST_HEADING_LINES - 1]]
-        for row in _samples(lines, start, findings.parse):
+        run = _run(lines, start)
+        for row in _samples(run, heading, findings.parse):
             if layout := _layout(stack, heading, row, name, findings):
+                layout.short_widths = _short_widths(run, layout.width) if layout.delimiter else ()
                 return layout
         if findings.parse(line.cells[0]) is not None or line.kind is Kind.NUMBERS:
             if is_named and not any(not other.is_units for other in between):
@@ -90,7 +97,7 @@ def _layout_under(lines: list[Line], position: int, name: str, findings: Finding
 def _is_subtitle(lines: list[Line], position: int, parse: Parser) -> bool:
     """A line such as "time = 1" between the headings and rows of numbers alone."""
     line = lines[position]
-    if line.kind is not Kind.MIXED or line.delimiter or not is_word(line.cells[0], parse):
+    if line.kind is not Kind.MIXED or line.delimiter or parse(line.cells[0]) is not None:
         return False
     following = next((other for other in lines[position + 1 : position + 3] if other.cells), line)
     return following.kind is Kind.NUMBERS or "=" in line.cells
@@ -126,15 +133,22 @@ def _above(lines: list[Line], position: int) -> list[Line]:
     return found
 
 
-def _samples(lines: list[Line], start: int, parse: Parser) -> list[Row]:
-    """Splits of the first row and of the fullest one near it, any of which may fit the heading."""
-    first = fullest = lines[start]
-    if first.delimiter or cells.is_padded(first.text):
-        for line in lines[start + 1 : start + _MOST_SAMPLES]:
-            if line.kind not in (Kind.NUMBERS, first.kind) or line.is_message or line.is_summary:
-                break
-            if len(line.cells) > len(fullest.cells) or _blanks(line) < _blanks(fullest):
-                fullest = line
+def _run(lines: list[Line], start: int) -> list[Line]:
+    """The first row, and those like it that follow without a break."""
+    kinds, end = (Kind.NUMBERS, lines[start].kind), start + 1
+    while end < len(lines) and lines[end].kind in kinds:
+        end += 1
+    return lines[start:end]
+
+
+def _samples(run: list[Line], heading: Line, parse: Parser) -> list[Row]:
+    """Splits of the first row and of the fullest one, any of which may fit the heading."""
+    first = fullest = run[0]
+    most = len(first.cells) - first.cells.count("")
+    for line in run:
+        filled = len(line.cells) - line.cells.count("")
+        if filled > most and not line.is_message and not line.is_summary:
+            fullest, most = line, filled
     rows = []
     for line in dict.fromkeys((fullest, first)):
         regrouped = cells.regroupings(line.text, line.delimiter, parse)
@@ -142,12 +156,19 @@ def _samples(lines: list[Line], start: int, parse: Parser) -> list[Row]:
             ways = [line.cells, *regrouped]
         else:
             ways = [*regrouped, line.cells, cells.with_words_joined(line.cells, parse)]
-        rows += [Row(line, list(way)) for way in dict.fromkeys(map(tuple, ways))]
+            ways.append(cells.without_units(line.cells, parse))
+        rows += [Row(line, list(way)) for way in dict.fromkeys(map(tuple, ways)) if way]
+    if cells.is_padded(heading.text) and not first.delimiter:
+        fields = cells.sliced(first.text, cells.phrase_spans(heading.text))
+        if fields and all("." in field for field in fields[1:]) and None not in map(parse, fields):
+            rows.append(Row(first, fields))
     return rows
 
 
-def _blanks(line: Line) -> int:
-    return line.cells.count("")
+def _short_widths(run: list[Line], width: int) -> set[int]:
+    """One short row among full ones has lost a cell. Several have columns that are blank."""
+    counts = Counter(len(line.cells) for line in [run[0], *run])
+    return {short for short, count in counts.items() if short < width and count > 1}
 
 
 def _layout(
@@ -232,6 +253,6 @@ def _not_found(lines: list[Line], name: str, source: str) -> UnreadableError:
     texts = [line for line in lines if line.is_text]
     if heading := next((line for line in texts if _names(line, name)), None):
         return UnreadableError(f'{source} has no rows of numbers under "{name}" in {heading}.')
-    words = {word for line in texts[:_MOST_SAMPLES] for word in headings.splits(line)[0]}
+    words = {word for line in texts[:_MOST_LINES_FOR_A_HINT] for word in headings.splits(line)[0]}
     hint = f' Did you mean "{near}"?' if (near := closest(name, sorted(words))) else ""
     return UnreadableError(f'{source} has no column headed "{name}".{hint}')

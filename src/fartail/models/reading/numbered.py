@@ -82,7 +82,8 @@ def _widened(
         near = lines[max(0, places[full] - 1) : places[full] + 2]
         is_among = any(line.kind is Kind.NUMBERS and _width(line) == layout.width for line in near)
         wider = Layout(Row(full, full.cells[: _width(full)]), layout.index, layout.parse)
-        is_stray = len(group) == 1 and not full.delimiter and not _fills_a_gap(wider, layout)
+        wider.short_widths = (layout.width,)
+        is_stray = len(group) == 1 and not _fills_a_gap(wider, layout)
         if is_among and not is_stray and wider.fit(layout.sample.line):
             return wider
     return layout
@@ -90,7 +91,7 @@ def _widened(
 
 def _fills_a_gap(wider: Layout, layout: Layout) -> bool:
     row = wider.fit(layout.sample.line)
-    return row is not None and bool(row.cells[-1])
+    return row is not None and (bool(row.cells[-1]) or len(row.line.cells) == wider.width)
 
 
 def _after_marks(lines: list[Line]) -> list[Line]:
@@ -120,16 +121,19 @@ def _worded_tables(lines: list[Line], column: int, parse: Parser) -> list[list[R
     """Rows with labels or text cells, grouped by which of their cells are numbers."""
     groups = defaultdict[tuple[object, ...], list[Row]](list)
     for line in lines:
-        if line.kind is not Kind.MIXED or line.is_message or line.is_page_mark:
+        if line.kind is not Kind.MIXED:
             continue
         split = line.cells
         if not line.delimiter and parse(split[0]) is None:
             # A label of several words is one column where wider gaps set it off.
             split = next(iter(cells.regroupings(line.text, "", parse)), split)
             split = split if len(split) > 1 else line.cells
-        numeric = tuple(parse(cell) is not None for cell in split)
-        if numeric[column - 1 : column] == (True,) and "=" not in line.text:
-            groups[line.delimiter, numeric].append(Row(line, split))
+        known = line.numeric if split == line.cells else None
+        numeric = known or [parse(cell) is not None for cell in split]
+        if numeric[column - 1 : column] == [True] and "=" not in line.text:
+            shape = (line.delimiter, *numeric)
+            if shape in groups or not (line.is_message or line.is_page_mark):
+                groups[shape].append(Row(line, split))
     return [rows for rows in groups.values() if _is_table(rows) or len(groups) == 1]
 
 

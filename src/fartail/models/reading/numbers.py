@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TypeAlias
 
 Parser: TypeAlias = Callable[[str], float | None]
@@ -20,6 +21,7 @@ _BARE_EXPONENT = re.compile(r"([+-]?(?:\d++\.\d*+|\.\d+))([+-]\d{1,3})", re.ASCI
 _SPECIAL = re.compile(rf"([+-]?)(?:({_INFINITE})|{_UNDEFINED})|\*+", re.IGNORECASE | re.ASCII)
 _SUFFIXED = re.compile(rf"{_MANTISSA}(?:[eE]([+-]?\d{{1,4}}))?([a-zA-Z\xb5\u03bc\u03a9]+)", re.A)
 _POWERS = {"f": -15, "p": -12, "n": -9, "u": -6, "\u03bc": -6, "m": -3, "k": 3, "g": 9, "t": 12}
+_LONGEST_REMEMBERED = 40
 _METRES_IN_A_MIL = 25.4e-6
 # Some dialects mean atto and mega by these, and others a unit. A lone E is an exponent cut short.
 _UNCLEAR_SUFFIXES = frozenset("axXeE")
@@ -32,12 +34,20 @@ def parse_number(text: str) -> float | None:
             return float(text)
         except ValueError:
             pass
+    return _parse_unusual(text) if len(text) > _LONGEST_REMEMBERED else _parse_word(text)
+
+
+def _parse_unusual(text: str) -> float | None:
     text = text.strip().replace("\u2212", "-")
     if found := _NUMBER.fullmatch(text) or _BARE_EXPONENT.fullmatch(text):
         return float(f"{found[1]}e{found[2] or 0}")
     if found := _SPECIAL.fullmatch(text):
         return float(f"{found[1]}inf") if found[2] else math.nan
     return None
+
+
+# The words in a table's text cells come again and again.
+_parse_word = lru_cache(maxsize=1024)(_parse_unusual)
 
 
 def parse_spice(text: str) -> float | None:

@@ -19,6 +19,7 @@ _SUSPECT = re.compile(
 )
 _BANNER = re.compile(r"^[ \t]*+\*{3}(?:.*[^\W\d].*|[* ]{22,})$", re.MULTILINE)
 _WORD = re.compile(r"[ \t]*+([^\s,;]*+)")
+_NO_VALUE = re.compile(r"[-+.]?\d|n/?a\b|none|null|undef|error|fail|\?", re.IGNORECASE)
 _LETTER = re.compile(r"[^\W\d]")
 
 
@@ -76,12 +77,19 @@ def _after_label(text: str, model: re.Match[str], matches: list[re.Match[str]]) 
     while position >= 0:
         word = _WORD.match(text, position + len(label))
         assert word is not None
-        is_cut = not word[1] and not text[word.end() : word.end() + 2].strip("\n")
         is_new = matched.isdisjoint(range(word.start(), word.end() + 1))
-        if is_new and (word[1] or (is_cut and word.end() >= len(text) - 1)):
+        if is_new and _stands_for_a_number(word, label):
             found.append(word.span(1))
         position = text.find(label, word.end())
     return found
+
+
+def _stands_for_a_number(word: re.Match[str], label: str) -> bool:
+    """After "stress =" any word does. After "stress" alone, most are the rest of a sentence."""
+    is_assigned, text = label.endswith(("=", ":")), word.string
+    if not word[1]:
+        return word.end() >= len(text) - is_assigned
+    return is_assigned or (word.start(1) > word.start() and bool(_NO_VALUE.match(word[1])))
 
 
 def _trial(

@@ -23,6 +23,7 @@ _COUNTS_CHARACTERS = re.compile(r"\.\{\d+\}")
 _DROPS_THE_SIGN = re.compile(r"-\+?\]?\??\((?!\?[:=!])")
 # Enough to see a sign, or the exponent, that comes before a match.
 _LOOK_BACK = 3
+_BLANKS = ("", " ", "\t", "\n")
 
 
 class Found(NamedTuple):
@@ -55,21 +56,30 @@ def read_matches(
         places = [places[i] for i in kept]
     places = _without_remarks(text, places, findings)
     needed = {"last": places[-1], "first": places[0]}.get(findings.reduce)
-    entries, number, position = [], 1, 0
-    line = ""
+    entries, matched, line, number, position = [], [], "", 1, 0
     for place in places:
         if (passed := text.count("\n", position, place.start)) or not line:
             line = line_around(text, place.start)
         number, position = number + passed, place.start
         try:
-            value, spelling = _number(text, place, line, findings)
+            entries.append(Entry(*_number(text, place, line, findings), number, line))
         except UnreadableError:
             if needed in (None, place):
                 raise
         else:
-            entries.append(Entry(value, spelling, number, line))
+            matched += entries[-1:] if place.match or not math.isfinite(entries[-1].value) else []
+    if len(matched) < len(entries) and not (matched and findings.agree(matched, entries)):
+        missed = set(entries) - set(matched)
+        raise _passes_over(max(missed, key=lambda entry: entry.number).line, findings)
     findings.check_ending(entries, text)
     return entries
+
+
+def _passes_over(line: str, findings: Findings) -> UnreadableError:
+    return UnreadableError(
+        f"The pattern passes over {quoted(line)} in {findings.source}, so another line would be "
+        "read in its place. Let its group match any word: (\\S+)."
+    )
 
 
 def read_last_line(text: str, findings: Findings) -> list[Entry]:
@@ -118,13 +128,12 @@ def _number(text: str, place: Found, line: str, findings: Findings) -> tuple[flo
     start, end, match = place
     if match is None:
         spelling = text[start:end]
-        value = findings.parse(spelling)
-        if value is None or math.isfinite(value):
-            raise UnreadableError(
-                f"The pattern passes over {quoted(line)} in {findings.source}, so another line "
-                "would be read in its place. Let its group match any word: (\\S+)."
-            )
+        if (value := findings.parse(spelling)) is None:
+            raise _passes_over(line, findings)
         return value, spelling
+    is_whole = text[start - 1 : start] in _BLANKS and text[end : end + 1] in _BLANKS
+    if is_whole and (value := findings.parse(text[start:end])) is not None:
+        return value, text[start:end].strip()
     if start < end and (rest := _REST_OF_NUMBER.match(text, end)):
         end = rest.end()
     if start < end and not text[end - 1].isspace() and (letters := _REST_OF_WORD.match(text, end)):

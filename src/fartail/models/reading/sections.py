@@ -7,7 +7,7 @@ from itertools import accumulate
 
 from fartail.models.reading.findings import Findings
 from fartail.models.reading.reading import UnreadableError, quoted
-from fartail.models.reading.vocabulary import ALERT, PAGE, masked, resembles
+from fartail.models.reading.vocabulary import ALERT, PAGE, is_sibling, masked, resembles
 
 _STATEMENT = re.compile(r"[=:]\s*+\S|\d")
 
@@ -44,10 +44,12 @@ def _block(
     for i in span[1:]:
         line = lines[i]
         if i in on_line:
+            if span[0] in on_line and is_sibling(line, mark):
+                break
             found += on_line[i]
         elif not line.strip(" \t\f-=*_") or ALERT.search(line) or PAGE.search(line):
             continue
-        elif masked(line) == masked(mark) or (found and resembles(line, mark)):
+        elif is_sibling(line, mark) or (found and resembles(line, mark)):
             break
         elif not found:
             known.add(masked(line))

@@ -11,9 +11,9 @@ ABSENT = frozenset(("n/a", "na", "n.a.", "#n/a", "none", "null"))
 
 # A line that announces itself as a message, perhaps after a time or a program's name.
 ALERT = re.compile(
-    r"^[^a-z]*+(?:(?:warn(?:ing)?|caution|fatal|note|notice|info|debug)s?\b(?![,;|\t]|  )"
-    r"|error\b\s*+(?:[:\]!]|in\b|on\b|at\b))"
-    r"|\b(?:warning|error|fatal|info)(?: message|:|\])|\*\s?(?:warning|error)",
+    r"^[^a-z]*+(?:(?:warn(?:ing)?|fatal|(?-i:CAUTION|NOTE|NOTICE|INFO|DEBUG))s?\b(?![,;|\t]|  )"
+    r"|(?:error|caution|note|notice|info|debug)\b\s*+[:\]!]|error (?:in|on|at)\b)"
+    r"|(?:warning|error|fatal)(?: message|:|\])|\*\s?(?:warning|error)",
     re.IGNORECASE,
 )
 # Words of a sentence, which no heading or label has.
@@ -21,12 +21,17 @@ PROSE = re.compile(
     r"(?<!\S)(?:is|are|was|were|has|have|been|not|will|the|too|exceeds?|exceeded|reached"
     r"|warnings|errors|iterations(?= *$)(?<=\d iterations)|[a-z]{3,}ing(?=\.\.\.))\b"
 )
-PAGE = re.compile(r"\bpage\b[ :.#]*+\d|\bcontinued\b|\bcont'd\b|^\s*+- \d+ -\s*$", re.IGNORECASE)
-SUMMARY = re.compile(
-    r"\W*+(?:(?:grand |sub-?)?totals?|sums?|mean|average|avg|median|rms|std(?:\.? ?dev)?|overall"
-    r"|(?:max|min)(?:imum|ima)?|elapsed|cpu|\u03a3)(?![\w-])",
+PAGE = re.compile(
+    r"\b(?:page|sheet)\b[ :.#]*+\d|\bp\. ?\d+ *$|\bcontinued\b|\bcont'd\b|^\s*+- \d+ -\s*$",
     re.IGNORECASE,
 )
+_SUMMING = (
+    r"(?:grand |sub-?)?totals?|sums?|mean|average|avg|median|rms|std(?:\.? ?dev)?|overall|all"
+    r"|(?:max|min)(?:imum|ima)?|count|iterations|elapsed|cpu|run ?time|\u03a3"
+)
+# A label that is such a word sums up the rows. One that only has it may be a row's, as "Max gust".
+SUMMARY = re.compile(rf"\W*+(?:{_SUMMING})(?![\w-])", re.IGNORECASE)
+SUMMING_LABEL = re.compile(rf"\W*+(?:{_SUMMING})\W*|.*\b(?:(?:sub)?total|sum)\b.*", re.IGNORECASE)
 CLOSING = re.compile(r"\b(?:done|end|finished|completed?|converged|terminat\w+)\b", re.IGNORECASE)
 
 _SYMBOL = r"(?:[GMkcmunp\xb5\u03bc]?(?:m|s|g|N|Pa|J|W|V|A|K|Hz|Nm|Nmm|Wh|F|mol|bar|eV|rad|Ohm))"
@@ -47,3 +52,9 @@ def resembles(text: str, other: str) -> bool:
     """Titles of one family, as "Load case A" and "Load case B", share half of their words."""
     words, others = set(_WORD.findall(text)), set(_WORD.findall(other))
     return 2 * len(words & others) >= max(len(words), len(others), 1)
+
+
+def is_sibling(text: str, title: str) -> bool:
+    """Whether a line is the next title of the same family, and no subtitle."""
+    is_as_long = len(text.split()) == len(title.split())
+    return is_as_long and (masked(text) == masked(title) or resembles(text, title))

@@ -1,5 +1,6 @@
 """Joins the lines of rows that a solver has wrapped."""
 
+import math
 from dataclasses import replace
 from itertools import groupby, pairwise
 
@@ -8,12 +9,15 @@ from fartail.models.reading.lines import Kind, Line
 from fartail.models.reading.numbers import Parser
 
 _MOST_LINES_A_ROW = 12
+_STEP_TOLERANCE = 1e-3
 
 
-def unwrapped(lines: list[Line], parse: Parser) -> list[Line]:
+def unwrapped(lines: list[Line], parse: Parser, name: str | None) -> list[Line]:
+    """`name` is known to be among the headings, which tells them from a title."""
+
     def is_data(line: Line) -> bool:
         if line.kind is Kind.MIXED:
-            return 2 * sum(parse(cell) is not None for cell in line.cells) > len(line.cells)
+            return 2 * sum(line.numeric or ()) > len(line.cells)
         return line.kind is Kind.NUMBERS
 
     result, known = list[Line](), list[int]()
@@ -22,7 +26,7 @@ def unwrapped(lines: list[Line], parse: Parser) -> list[Line]:
         if data and len(run) > 1:
             widths = [len(line.cells) - (line.cells[-1] == "") for line in run]
             if not (known and _repeats(widths, known) and len(set(known)) > 1):
-                known = _pattern(run, widths, result, parse)
+                known = _pattern(run, widths, result, parse, name)
             if known:
                 _join_headings(result, known)
                 run = [_joined(run[i : i + len(known)]) for i in range(0, len(run), len(known))]
@@ -30,27 +34,44 @@ def unwrapped(lines: list[Line], parse: Parser) -> list[Line]:
     return result
 
 
-def _pattern(run: list[Line], widths: list[int], before: list[Line], parse: Parser) -> list[int]:
+def _pattern(
+    run: list[Line], widths: list[int], before: list[Line], parse: Parser, name: str | None
+) -> list[int]:
     """The widths of the lines that make up one row, or none if each line is a row."""
     is_even = min(widths) == max(widths)
-    # Lines of one width are rows, unless a counter starts the first and not the second.
     is_counted = run[0].cells[0].isdigit() and not run[1].cells[0].isdigit()
-    if is_even and not is_counted and _indent(run[1]) < _indent(run[0]) + len(run[0].cells[0]):
+    is_indented = _indent(run[1]) >= _indent(run[0]) + len(run[0].cells[0])
+    if is_even and not is_indented and _is_ordered(run[: 2 * _MOST_LINES_A_ROW], parse):
         return []
     above = [before[i] for i in _heading_places(before)]
+    is_named = name is not None and any(name.casefold() in line.text.casefold() for line in above)
     for count in range(2, min(_MOST_LINES_A_ROW, len(run)) + 1):
         pattern = widths[:count]
         if not _repeats(widths, pattern):
             continue
-        if any(headings.could_head(line, sum(pattern)) for line in above[-1:]):
-            return pattern
-        if _heads_each_line(above, pattern) and not (is_even and _is_ordered(run, parse)):
-            return pattern
-        if above and headings.could_head(above[-1], max(pattern)):
+        heads_one = bool(above) and headings.could_head(above[-1], max(pattern))
+        heads_all = bool(above) and headings.could_head(above[-1], sum(pattern))
+        # Lines of one width are rows unless their first cells show otherwise.
+        if is_even and not _is_ordered(run[::count], parse):
             continue
-        if len(run) >= 2 * count and _shows_by_itself(run, count, parse):
+        is_shown = not is_even or is_indented or (is_counted and _is_counted(run, count))
+        if heads_all and not (is_even and heads_one) and (is_shown or is_named):
+            return pattern
+        if _heads_each_line(above, pattern) and (is_shown or _has_one_step(run[::count], parse)):
+            return pattern
+        if not heads_one and len(run) >= 2 * count and _shows_by_itself(run, count, parse):
             return pattern
     return []
+
+
+def _is_counted(run: list[Line], count: int) -> bool:
+    """Whether a whole number starts each row, and no other line."""
+    return all(line.cells[0].isdigit() == (i % count == 0) for i, line in enumerate(run))
+
+
+def _has_one_step(run: list[Line], parse: Parser) -> bool:
+    steps = [b - a for a, b in pairwise(parse(line.cells[0]) or 0.0 for line in run)]
+    return len(steps) > 1 and math.isclose(min(steps), max(steps), rel_tol=_STEP_TOLERANCE)
 
 
 def _repeats(widths: list[int], pattern: list[int]) -> bool:
@@ -66,8 +87,7 @@ def _shows_by_itself(run: list[Line], count: int, parse: Parser) -> bool:
     if _is_ordered(run, parse) and _indent(second) <= _indent(first):
         return False
     if len({len(line.cells) for line in run[:count]}) == 1:
-        counted = (line.cells[0].isdigit() == (i % count == 0) for i, line in enumerate(run))
-        return all(counted) and not _is_ordered(run, parse) and _is_ordered(run[::count], parse)
+        return _is_counted(run, count)
     # A line that ends flush with the one above may as well be a row whose first cell is blank.
     is_flush = len(run[count - 1].text.rstrip()) == len(first.text.rstrip())
     return not (is_flush and _indent(second) > _indent(first)) and _is_ordered(run[::count], parse)
@@ -112,6 +132,7 @@ def _joined(parts: list[Line]) -> Line:
         first,
         text=(delimiter or "  ").join(text.rstrip(" " + delimiter) for text in texts),
         cells=[cell for part in parts for cell in part.cells[: None if part.cells[-1] else -1]],
+        numeric=None,
         kind=next((part.kind for part in parts if part.is_text), first.kind),
         marked=any(part.marked for part in parts),
     )
