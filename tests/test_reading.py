@@ -1,3 +1,5 @@
+# A table is easier to take in on one line than cut into pieces.
+# ruff: noqa: E501
 import contextlib
 import time
 
@@ -710,6 +712,8 @@ def test_a_damaged_file_is_read_or_refused_but_never_a_crash():
     [
         ("1 2.5 3.5\n", {"column": "s"}),
         ("t s u\n1 2.5 3.5\nWARNING: s\n2 2.5 3.5\n", {"column": "s"}),
+        ("s 5\n", {"column": "s"}),
+        ("s is\n1 5\nnot s 7\n", {"column": 2}),
         ("s of a\n\n1 2.5 3.5\n\n", {"column": 2, "after": "s of"}),
         ("s = 1\ns = nan\n", {"pattern": r"s = ([\d.]+)", "after": "t s"}),
     ],
@@ -717,7 +721,8 @@ def test_a_damaged_file_is_read_or_refused_but_never_a_crash():
 def test_reading_takes_linear_time(piece, settings):
     def seconds(count):
         start = time.process_time()
-        read("t s u\n" + piece * count, **settings)
+        with contextlib.suppress(UnreadableError):
+            read("t s u\n" + piece * count, **settings)
         return time.process_time() - start
 
     assert seconds(4000) < 30 * seconds(400) + 0.1

@@ -84,7 +84,7 @@ class Blocks:
             return
         block = self._blocks[-1]
         if not block.is_headed and all(row.is_sparse for row in block.rows):
-            texts = [line for line in block.above if line.cells]
+            texts = (line for line in reversed(block.above) if line.cells)
             if not all(line.is_message or line.is_page_mark for line in texts):
                 block.above.extend([*(row.line for row in block.rows), *self._gap])
                 self._gap = self._blocks.pop().above

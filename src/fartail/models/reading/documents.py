@@ -38,6 +38,8 @@ def read_key(text: str, key: str, findings: Findings, *, is_reduced: bool) -> li
 
 
 def _document(text: str, source: str) -> Any:
+    if not text.strip():
+        raise UnreadableError(f"{source} is empty.")
     try:
         try:
             return json.loads(text, object_pairs_hook=_Object, parse_int=float)
@@ -48,7 +50,7 @@ def _document(text: str, source: str) -> Any:
         raise UnreadableError(f"{source} is nested too deeply to read.") from None
     except json.JSONDecodeError as error:
         if error.pos >= len(error.doc.rstrip()) or not text.rstrip().endswith(("}", "]")):
-            is_cut = text.lstrip()[:1] in ("{", "[", "") and error.msg != "Extra data"
+            is_cut = text.lstrip()[:1] in ("{", "[") and error.msg != "Extra data"
             if is_cut:
                 raise UnreadableError(f"{source} is cut short: its JSON never ends.") from None
         raise UnreadableError(

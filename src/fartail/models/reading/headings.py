@@ -1,6 +1,7 @@
 """Splits a line of headings, and says which cell of a row is under each."""
 
 import re
+from functools import lru_cache
 
 from fartail.models.reading import cells, vocabulary
 from fartail.models.reading.cells import Span
@@ -26,9 +27,15 @@ def without_unit(heading: str) -> str:
 
 def splits(line: Line, name: str = "") -> list[list[str]]:
     """The ways to read the line as headings, the likeliest first. `name` is known to be one."""
-    text = _unmarked(line.text)
-    if line.delimiter:
-        return [_tidied(cells.delimited(text, line.delimiter))]
+    return _splits(line.text, line.delimiter, name)
+
+
+# Every run of a study prints the same headings.
+@lru_cache(maxsize=256)
+def _splits(text: str, delimiter: str, name: str) -> list[list[str]]:
+    text = _unmarked(text)
+    if delimiter:
+        return [_tidied(cells.delimited(text, delimiter))]
     found = [cells.delimited(text.strip(" "), "\t")] if "\t" in text.strip() else []
     words = _word_spans(text, name)
     found.append([text[start:end] for start, end in words])

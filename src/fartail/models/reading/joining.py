@@ -15,6 +15,8 @@ from fartail.models.reading.vocabulary import is_sibling, masked, resembles
 
 # A block's title is sought in the few lines above it, and compared with more of the first block's.
 _TITLE_LINES, _KNOWN_LINES = 3, 12
+# About a page.
+_MOST_LINES_ABOVE = 60
 
 
 class Verdict(Enum):
@@ -240,7 +242,7 @@ class Joiner:
 def _since_numbers(gap: list[Line]) -> list[Line]:
     """The lines of text after the last row of any table."""
     found = []
-    for line in reversed(gap):
+    for line in reversed(gap[-_MOST_LINES_ABOVE:]):
         if line.kind is Kind.NUMBERS and not line.is_asterisks:
             break
         if line.is_text:

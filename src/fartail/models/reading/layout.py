@@ -81,10 +81,8 @@ class Layout:
     def _regrouped(self, line: Line) -> Row | None:
         regrouped = cells.regroupings(line.text, line.delimiter, self.parse)
         ways = [*regrouped, line.cells] if self.is_grouped else [line.cells, *regrouped]
-        if self.delimiter:
-            if len(line.cells) in self.short_widths:
-                ways.append(line.cells + [""] * (self.width - len(line.cells)))
-        elif not cells.is_padded(self.sample.line.text) and not self.sample.line.text[0].isspace():
+        sample = self.sample.line.text
+        if not (self.delimiter or cells.is_padded(sample) or sample[0].isspace()):
             ways.append(line.text.split(" "))
         if self.is_grouped:
             ways.append(cells.without_units(line.cells, self.parse))
@@ -94,8 +92,14 @@ class Layout:
             ):
                 return row
         if self.delimiter:
-            return self._with_remark(line)
+            return self._short(line) or self._with_remark(line)
         return self._by_position(line) or self._with_remark(line) or self._with_long_label(line)
+
+    def _short(self, line: Line) -> Row | None:
+        if len(line.cells) not in self.short_widths:
+            return None
+        row = self._judged(line, line.cells + [""] * (self.width - len(line.cells)))
+        return row and row._replace(is_sparse=True)
 
     def _without_numbers(self, line: Line) -> Row | None:
         """A label with nothing but blank cells."""

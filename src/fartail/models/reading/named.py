@@ -16,6 +16,7 @@ from fartail.validation import closest, listing
 _MOST_LINES_TO_FIRST_ROW = 12
 _MOST_LINES_FOR_A_HINT = 200
 _MOST_HEADING_LINES = 3
+_ROWS_UNDER_NUMBERS = 50
 
 
 def named_blocks(lines: list[Line], name: str, findings: Findings) -> list[Block]:
@@ -74,7 +75,7 @@ def _layout_under(lines: list[Line], position: int, name: str, findings: Finding
         if line.is_empty or line.is_message or line.is_page_mark or _is_rule(line, heading):
             continue
         if line.kind is not Kind.NUMBERS and _names(line, name) and not line.is_units:
-            if line.kind is not Kind.MIXED:
+            if line.kind is not Kind.MIXED or heading.kind is Kind.MIXED:
                 return None
         elif line.kind in (Kind.WORDS, Kind.COMMENT) or line.is_units:
             between.append(line)
@@ -82,7 +83,8 @@ def _layout_under(lines: list[Line], position: int, name: str, findings: Finding
         if _is_subtitle(lines, start, findings.parse):
             continue
         stack = [*_above(lines, position), heading, *between[: _MOST_HEADING_LINES - 1]]
-        run = _run(lines, start)
+        # A line that has numbers itself is seldom a heading, and a log may have thousands.
+        run = _run(lines, start, _ROWS_UNDER_NUMBERS if heading.kind is Kind.MIXED else len(lines))
         for row in _samples(run, heading, findings.parse):
             if layout := _layout(stack, heading, row, name, findings):
                 layout.short_widths = _short_widths(run, layout.width) if layout.delimiter else ()
@@ -133,10 +135,10 @@ def _above(lines: list[Line], position: int) -> list[Line]:
     return found
 
 
-def _run(lines: list[Line], start: int) -> list[Line]:
+def _run(lines: list[Line], start: int, most: int) -> list[Line]:
     """The first row, and those like it that follow without a break."""
     kinds, end = (Kind.NUMBERS, lines[start].kind), start + 1
-    while end < len(lines) and lines[end].kind in kinds:
+    while end < min(len(lines), start + most) and lines[end].kind in kinds:
         end += 1
     return lines[start:end]
 

@@ -41,6 +41,8 @@ def numbered_blocks(lines: list[Line], column: int, findings: Findings) -> list[
     else:
         raise _no_rows(candidates, column, findings)
     layout = _widened(Layout(sample, column - 1, findings.parse), tables, lines, above)
+    recurring = {width for width, group in plain.items() if group[1:] and width < layout.width}
+    layout.short_widths = {*layout.short_widths, *recurring}
     if head := heading(layout.sample) or heading(sample):
         layout.may_be_wrapped = not headings.could_head(head, layout.width)
         layout.heading_spans = headings.heading_spans(head, layout.width)
