@@ -199,6 +199,10 @@ ORDINARY = {
     "daily, with no comma": ("h,t,day\n1,0\n2,0,5\n3,0\n4,0,9\n5,0\n6,0,7\n7,0\n", "day", 3),
     "all fields full": ("      a     s\n100.0005.0000\n100.0009.0000\n100.0007.0000\n", "s", None),
     "beside a complex pair": ("Index   f   v\n0\t5\t1,\t2\t\n1\t9\t1,\t2\t\n2\t7\t1,\t2\t\n", "f", 2),
+    "a rule in pieces": ("No.  s        low    high\n--- ------- ------- -------\n  1       5               2\n  2       9\n  3       7               2\n", "s", None),
+    "numbered titles": ("Case 1\nn s\nweb 5\nbolt 9\nCase 2\nn s\nweb 7\n", "s", None),
+    "statements below": ("t s\n1 5\n2 9\n3 7\nnodes: 120\n", "s", 2),
+    "labels seen before": ("part mass\nweb 50\nbolt 20\n\npart s\npin 5\nweb 9\nbolt 7\n", "s", None),
     "halves": ("0 5\n0.5 9\n1 7\n", None, 2),
 }  # fmt: skip
 
@@ -257,6 +261,8 @@ CASES = "".join(f"Load case {c}\nn s\n1 {i}\n2 {10 * i}\n" for i, c in enumerate
         ("n,s\n1,5\n2,\n3,7\n", "s", '"2,"', [5, 7]),
         ("n s\n1 5\n2 N/A\n", "s", "2 N/A", [5]),
         ("n s\n1 5\n2 9\nfinal 7\n", "s", "final 7", [5, 9]),
+        ("n s\n1 5\nremeshing\n2\n", "s", '"2"', [5]),
+        ("n s\n1 5\n\n2 error\nDone\n", "s", "2 error", [5]),
         ("n s\n1 5\niteration 12\n2 9\n", "s", "iteration 12", [5, 9]),
         ("n,s\n1,5\n2,9\nLimit,355\n", 2, "Limit", [5, 9]),
         ("m,s\nJune,5\nJuly,9\nYear total,14\n", "s", "Year total", [5, 9]),
@@ -317,6 +323,8 @@ def test_a_table_with_two_readings_or_none_is_refused(text, column, message):
         (CASES, 2, "case [AC]", [1, 10, 3, 30]),
         ("n s\nU\n1 5\n2 9\nF\n1 70\n", "s", "^U", [5, 9]),
         ("t s\n1 5\nt e\n1 70\n", 2, "t s", [5]),
+        ("Case 1\nn s\n1 5\nCase 2\nn s\n1 70\nCase 3\nn s\n1 80\n", "s", "Case 2", [70]),
+        ("Case 1\nweb 5\nbolt 9\nCase 2\nweb 70\nbolt 80\n", 2, "Case 1", [5, 9]),
         ("U\nn s\n1 5\n\fPAGE 2\nn s\n2 9\n\nF\nn s\n1 70\n", "s", "^U", [5, 9]),
         ("FINAL\nstep 1\nn s\n1 5\n\nstep 2\nn s\n1 9\n", "s", "FINAL", [5, 9]),
         ("nodes\n1 0 0\n2 0 0\n\nparts\nweb 5\nbolt 9\n", 2, "parts", [5, 9]),

@@ -3,8 +3,11 @@
 from dataclasses import dataclass, field
 
 from fartail.models.reading.layout import Layout, Row
-from fartail.models.reading.lines import Line
+from fartail.models.reading.lines import Kind, Line
 from fartail.models.reading.vocabulary import masked
+
+# A title may be parted from the rows by headings and units.
+_TITLE_LINES = 4
 
 
 @dataclass(eq=False)
@@ -40,6 +43,7 @@ class Blocks:
     def __init__(self) -> None:
         self._blocks, self._gap = list[Block](), list[Line]()
         self._is_headed, self._is_parted = False, True
+        self._titles = dict[str, str]()
 
     @property
     def is_open(self) -> bool:
@@ -52,11 +56,13 @@ class Blocks:
 
     def add(self, line: Line, layout: Layout | None) -> None:
         row = layout.fit(line) if layout and line.cells else None
-        if row is None or layout is None or (row.doubtful and self._is_title(row)):
+        if row is None or layout is None or (line.kind is Kind.MIXED and self._is_title(row)):
             self._gap.append(line)
             self._is_parted |= bool(line.cells) or line.marked
             return
         if self._is_parted:
+            if not self._blocks:
+                self._titles = _titles(self._gap, layout)
             self._close()
             self._blocks.append(Block(layout, self._gap, self._is_headed))
             self._gap, self._is_headed, self._is_parted = [], False, False
@@ -70,13 +76,11 @@ class Blocks:
         return self._blocks
 
     def _is_title(self, row: Row) -> bool:
-        """A line such as "step 2" could be a row only if it touches one, and heads no block."""
-        if row.is_sparse:
-            return False
-        if not self.is_open:
+        """A line such as "step 2" is a row only if it touches one, and its like heads no block."""
+        line = row.line
+        if row.doubtful and not row.is_sparse and not self.is_open:
             return True
-        titles = self._blocks[-1].above[-1:]
-        return any(masked(title.text) == masked(row.line.text) for title in titles)
+        return line.cells[0] in self._titles and self._titles[line.cells[0]] == masked(line.text)
 
     def _close(self) -> None:
         """Sparse rows with no full one among them, and no heading, line up by chance."""
@@ -90,3 +94,16 @@ class Blocks:
                 self._gap = self._blocks.pop().above
                 return
         block.below = self._gap
+
+
+def _titles(above: list[Line], layout: Layout) -> dict[str, str]:
+    """The lines such as "Case 1", by their first word. The rows of an earlier table are none."""
+    texts, found = [line for line in above if line.cells], {}
+    for i, line in list(enumerate(texts))[-_TITLE_LINES:]:
+        if line.kind is not Kind.MIXED or line.cells[0][:1].isdigit():
+            continue
+        near = texts[max(0, i - 1) : i] + [t for t in texts[i + 1 : i + 2] if t.kind is Kind.MIXED]
+        is_in_table = any(len(other.cells) == len(line.cells) for other in near)
+        if not layout.is_labelled or (line.cells[-1].isdigit() and not is_in_table):
+            found[line.cells[0]] = masked(line.text)
+    return found

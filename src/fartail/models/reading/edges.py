@@ -5,6 +5,7 @@ import re
 from fartail.models.reading import vocabulary
 from fartail.models.reading.blocks import Block
 from fartail.models.reading.findings import Findings
+from fartail.models.reading.headings import could_head
 from fartail.models.reading.layout import is_word
 from fartail.models.reading.lines import Kind, Line
 from fartail.models.reading.numbers import suffix_advice
@@ -44,7 +45,7 @@ def check_above(block: Block, findings: Findings) -> None:
 def check_below(block: Block, last_line: Line, findings: Findings) -> None:
     """Goes down from the last row, until some line starts another matter."""
     layout, is_touching, is_ruled = block.layout, True, False
-    for line in block.below:
+    for position, line in enumerate(block.below):
         if line.is_empty:
             is_ruled |= line.kind is Kind.RULE
             is_touching &= line.kind is Kind.RULE
@@ -73,7 +74,22 @@ def check_below(block: Block, last_line: Line, findings: Findings) -> None:
         else:
             if not line.marked:
                 _check_next(line, block, findings, is_touching, is_ruled, line is last_line)
+            if is_touching and line.kind is not Kind.NUMBERS:
+                for following in block.below[position + 1 : position + 2]:
+                    _check_resumption(line, following, block, findings)
             return
+
+
+def _check_resumption(line: Line, following: Line, block: Block, findings: Findings) -> None:
+    """After a message the count may go on, in rows that no longer fit."""
+    if following.kind is Kind.NUMBERS and _counts_on(following, block):
+        width = len(following.cells)
+        if width == 1 or not could_head(line, width):
+            note_left_out(following, findings)
+
+
+def _counts_on(line: Line, block: Block) -> bool:
+    return bool(block.leads_on_to(block.layout.parse(line.cells[0])))
 
 
 def _check_next(
@@ -92,6 +108,8 @@ def _check_next(
             raise irregular(line, block, findings)
         if is_touching or layout.headings or is_cut:
             note_left_out(line, findings)
+    elif _counts_on(line, block):
+        note_left_out(line, findings)
 
 
 def irregular(line: Line, block: Block, findings: Findings) -> UnreadableError:
@@ -182,5 +200,8 @@ def _might_be_row(line: Line, block: Block) -> bool:
         return False
     if layout.is_labelled:
         return len(line.cells) <= layout.width or line.kind is Kind.MIXED
-    numbers = sum(layout.parse(cell) is not None for cell in line.cells)
-    return numbers >= layout.width - 1 > 0 and len(line.cells) <= layout.width + 1
+    if line.delimiter != layout.delimiter or ":" in line.text:
+        return False
+    values = line.cells[1 - layout.width :]
+    is_as_long = 1 < layout.width <= len(line.cells) <= layout.width + 1
+    return is_as_long and all(layout.parse(cell) is not None for cell in values)

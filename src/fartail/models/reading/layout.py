@@ -140,7 +140,7 @@ class Layout:
             return Row(line, sliced)
         for places in (columns, self.heading_spans):
             for own in (cells.spans(line.text), cells.phrase_spans(line.text)):
-                placed = _placed(line.text, own, places, self.width)
+                placed = placed_in(line.text, own, places, self.width)
                 row = self._judged(line, placed) if placed else None
                 if row and not row.doubtful and any(self.parse(c) is not None for c in row.cells):
                     return Row(line, row.cells, self.may_be_wrapped and not row.cells[0], True)
@@ -193,7 +193,7 @@ def _tail(number: str) -> int:
     return len(number) - number.find(".") if "." in number else 0
 
 
-def _placed(text: str, own: list[Span], columns: list[Span], width: int) -> list[str] | None:
+def placed_in(text: str, own: list[Span], columns: list[Span], width: int) -> list[str] | None:
     if len(columns) != width:
         return None
     placed = [""] * width

@@ -90,9 +90,20 @@ def sorted_lines(text: str, parse: Parser, after: re.Pattern[str] | None) -> lis
         else:
             lines.append(_examined(number, line, parse))
     if after is not None:
-        for each in lines:
-            each.marked = bool(after.search(each.text))
+        _mark(lines, after)
     return lines
+
+
+def _mark(lines: list[Line], after: re.Pattern[str]) -> None:
+    """If "Case 1" is a title then so is "Case 2", however much it looks like a labelled row."""
+    for line in lines:
+        line.marked = bool(after.search(line.text))
+    titles = [line for line in lines if line.marked and line.kind is Kind.MIXED]
+    starts = {title.cells[0] for title in titles}
+    forms = {vocabulary.masked(title.text) for title in titles}
+    for line in lines:
+        if line.kind is Kind.MIXED and line.cells[0] in starts:
+            line.kind = Kind.WORDS if vocabulary.masked(line.text) in forms else line.kind
 
 
 def _examined(number: int, text: str, parse: Parser) -> Line:

@@ -41,7 +41,8 @@ _HARMLESS = re.compile(
     r"\b(?:0|no|zero|without|not|non)[ -](?:(?!conver)\w+ ){0,2}?"
     r"(?:fatal errors?|fatal|errors?|failed|aborted|diverged|singular|unconverged|negative|nan)\b"
     r"|\b(?:errors?|failed|fatal|aborted|diverged|unconverged)(?: \w+){0,3}[ .]*+[=:]\s*+"
-    r"(?:0|no|none|false)\b(?!\.\d)|\b(?:if|unless|when|on) (?:\w+ ){0,2}(?:failed|diverged|converged)"
+    r"(?:0|no|none|false)\b(?!\.\d)"
+    r"|\b(?:if|unless|when|on) (?:\w+ ){0,2}(?:failed|diverged|converged)"
 )
 _CONVERGED = re.compile(
     r"^\W*+convergence(?:\W*$|;)|\bconverged\b"

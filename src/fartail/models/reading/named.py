@@ -6,7 +6,7 @@ from collections.abc import Callable
 from fartail.models.reading import cells, headings
 from fartail.models.reading.blocks import Block, Blocks
 from fartail.models.reading.findings import Findings
-from fartail.models.reading.layout import Layout, Row, is_missing
+from fartail.models.reading.layout import MOST_ALIGNED_COLUMNS, Layout, Row, is_missing, placed_in
 from fartail.models.reading.lines import Kind, Line
 from fartail.models.reading.numbers import Parser, suffix_advice
 from fartail.models.reading.reading import UnreadableError
@@ -89,6 +89,8 @@ def _layout_under(lines: list[Line], position: int, name: str, findings: Finding
             if layout := _layout(stack, heading, row, name, findings):
                 layout.short_widths = _short_widths(run, layout.width) if layout.delimiter else ()
                 return layout
+        if layout := _ruled_layout(heading, lines[position + 1], run, name, findings):
+            return layout
         if findings.parse(line.cells[0]) is not None or line.kind is Kind.NUMBERS:
             if is_named and not any(not other.is_units for other in between):
                 raise _misfit(heading, line, name, findings.source)
@@ -218,6 +220,23 @@ def _layout(
     used = [line for line in stack if tiers[line] and line is not heading]
     spans = headings.heading_spans(heading, len(own))
     return Layout(row, index, parse, [*used, heading], spans, may_be_wrapped=bool(lower))
+
+
+def _ruled_layout(
+    heading: Line, rule: Line, run: list[Line], name: str, findings: Findings
+) -> Layout | None:
+    """A rule in pieces shows the columns, even where headings and numbers do not line up."""
+    columns = cells.spans(rule.text) if rule.kind is Kind.RULE else []
+    if not 1 < len(columns) <= MOST_ALIGNED_COLUMNS:
+        return None
+    fullest = max(run, key=lambda line: len(line.cells))
+    labels = placed_in(heading.text, cells.phrase_spans(heading.text), columns, len(columns))
+    row = placed_in(fullest.text, cells.spans(fullest.text), columns, len(columns))
+    matching = _matching([[label] for label in labels or []], name)
+    if row is None or len(matching) != 1:
+        return None
+    sample = Row(fullest, row)
+    return Layout(sample, matching[0], findings.parse, [heading], columns, may_be_wrapped=False)
 
 
 def _matching(columns: list[list[str]], name: str) -> list[int]:
