@@ -3,8 +3,9 @@
 import difflib
 import math
 import secrets
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,19 @@ def numbers(name: str, values: object) -> Floats:
     if not np.isfinite(array).all():
         raise InputError(f"{name} must hold only finite numbers.")
     return array
+
+
+def named(what: str, table: object) -> dict[str, Any]:
+    if not isinstance(table, Mapping) or not table or not all(isinstance(k, str) for k in table):
+        raise InputError(f"The {what} must be a table with one name or more, not {table!r}.")
+    return dict(table)
+
+
+def distinct(what: str, names: object) -> tuple[str, ...]:
+    listed = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
+    if not isinstance(names, list | tuple) or not listed or not 0 < len(names) == len(set(names)):
+        raise InputError(f"{what} must be a list of different names, not {names!r}.")
+    return tuple(names)
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
