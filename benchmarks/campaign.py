@@ -24,7 +24,7 @@ class Counted:
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         self.calls += len(rows)
         started = time.perf_counter()
-        outputs = self._run(rows, 0, None).outputs
+        outputs = self._run(rows, 0, None).outputs["y"]
         self.seconds += time.perf_counter() - started
         return outputs
 

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import fartail as ft
-from fartail.study.exchange import import_runs, outdated, pending_rows
+from fartail.study.exporting import outdated, pending_rows
+from fartail.study.importing import import_runs
 from fartail.study.status import describe
 from fartail.study.study import read_study
 from fartail.study.tables import write_table
@@ -91,7 +92,9 @@ def test_check_shows_the_deck_the_value_and_the_time(tmp_path):
     assert "--- deck.txt ---\n0.0 0.0\n" in done.stdout
     assert "Output: 3," in done.stdout
     assert "20 runs will take about" in done.stdout
-    assert len(logged(tmp_path)) == 1
+    assert "from line 1: margin = 3" in done.stdout
+    assert "No output follows" not in done.stdout
+    assert len(logged(tmp_path)) == 2
     failed = fartail("check", study(tmp_path, "echo broken; exit 2"), cwd=tmp_path)
     assert (failed.returncode, "broken" in failed.stderr) == (3, True)
 

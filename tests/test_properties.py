@@ -26,7 +26,7 @@ OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 
 def evaluate(text):
     runner = ft.Expression(text)._bind({"x": 0, "lambda": 1})
-    return runner.run(np.array([[1.5, -2.0]]), 0, None).outputs[0]
+    return runner.run(np.array([[1.5, -2.0]]), 0, None).outputs["y"][0]
 
 
 formulas = st.recursive(
@@ -89,7 +89,11 @@ def test_a_fitted_field_has_its_width_and_its_value(value, width):
 def test_a_template_changes_only_its_placeholders(pieces, value):
     pieces = [b"deck" + pieces[0], *pieces[1:]]
     template = Template(b"{{ x }}".join(pieces), "t", ("{{", "}}"), {"x": 0})
-    assert template.fill(np.array([value])) == repr(value).encode().join(pieces)
+    text = Template(b"{{ x }}", "t", ("{{", "}}"), {"x": 0}).fill(np.array([value]))
+    assert template.fill(np.array([value])) == text.join(pieces)
+    assert text == repr(value).encode() or len(repr(value)) > 20
+    # As CalculiX reads it.
+    assert float(text[:20]) == pytest.approx(value, rel=1e-12, abs=0) or abs(value) > 1.79e308
 
 
 @seeded

@@ -55,7 +55,8 @@ def test_simple_dprepro_decks():
     ("deck", "message"),
     [
         (b"a\n{{ Emod }}", 'line 2: "Emod" is not an input'),
-        (b"{{ E * 2 }}", "expressions are not evaluated"),
+        (b"{{ E * F }}", '"F" is not an input'),
+        (b"{{ 1 }}", "uses no input"),
         (b"{{ E \n }}", "never closed"),
         (b"{{ E:;>9.2f }}", "not a number format"),
         (b"{{ z[2] }}", "no point 2"),

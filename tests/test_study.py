@@ -109,7 +109,7 @@ def test_tables_give_settings(tmp_path):
         ('"lognormal"', '"scipy.NAME"', "not a known continuous SciPy distribution"),
         ('distribution = "lognormal", ', "", '"distribution" is missing'),
         ("c = 0.5, ", "", "scipy.triang needs c"),
-        ("length = 2", 'length = "2"', "inputs.length: A constant must be a finite number"),
+        ("length = 2", "length = true", "inputs.length: A constant must be a finite number"),
         ("budget", "budjet", 'run: "budjet" is not a known key. Did you mean "budget"'),
         ("budget = 100", "", 'run: "budget" is missing'),
         ("budget = 100", 'budget = "many"', "run.budget: should be a number"),

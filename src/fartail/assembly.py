@@ -1,7 +1,7 @@
 """From a method's outcome to the `Result`."""
 
 import platform
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numba
@@ -10,18 +10,24 @@ import scipy
 
 import fartail
 from fartail.arrays import Floats, Mask
+from fartail.formulas.formula import Formula
+from fartail.formulas.system import System
 from fartail.inputs.joint import Inputs
 from fartail.inputs.plausible import density_ratios
 from fartail.inputs.space import Space
 from fartail.methods.method import Outcome, Question
 from fartail.methods.shortfalls import shortfalls
+from fartail.methods.systems.answer import SystemOutcome
+from fartail.models.model import SOLE, Outputs
 from fartail.results.estimate import Estimate
 from fartail.results.result import Result
 from fartail.results.samples import Samples
 from fartail.results.sensitivity import Standardised
+from fartail.runs.evaluator import Evaluator
 from fartail.sampling.smc import systematic
 
 _PLAUSIBLE_LAWS, _REWEIGHTED = 1000, 1000
+_MOST_BLANKS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -37,26 +43,83 @@ class Origin:
     typical: Floats | None = None
 
 
-def result_of(outcome: Outcome, question: Question, space: Space, origin: Origin) -> Result:
+def result_of(
+    outcome: Outcome,
+    question: Question,
+    space: Space,
+    origin: Origin,
+    evaluator: Evaluator | None = None,
+    of: Formula | None = None,
+) -> Result:
     """All but the counts of runs."""
     event = question.event
-    kept: slice | Mask = slice(None) if event is None else event.score(outcome.outputs) > 0
-    points, weights = outcome.points[kept], outcome.weights[kept]
-    weights = weights / (weights.sum() or 1.0)
+    if event is not None:
+        outcome = outcome.select(event.score(outcome.outputs) > 0)
+    kept, named = _named_outputs(outcome, evaluator if of else None)
+    outcome = outcome.select(kept)
+    # An output that is itself what the method followed is known for predictions too.
+    own = (
+        [of.text.strip()] if of else [SOLE, *(evaluator.runs.response.shapes if evaluator else ())]
+    )
+    named |= {name: outcome.outputs for name in own if name in named or not of}
+    if outcome.approximation is None:
+        outcome = replace(outcome, warnings=shortfalls(question, outcome.law) + outcome.warnings)
+    asked = {
+        "tail": question.tail,
+        "event": event and [event.below, event.above],
+        "of": of and " ".join(of.text.split()),
+    }
+    return _result(outcome, {} if list(named) == [SOLE] and not of else named, space, origin, asked)
+
+
+def result_of_system(
+    found: SystemOutcome, system: System, evaluator: Evaluator, origin: Origin
+) -> Result:
+    kept, named = _named_outputs(found.outcome, evaluator)
+    modes = {
+        name: {"event": system.texts[name], "estimate": astuple(estimate)}
+        for name, estimate in found.modes.items()
+    }
+    fails = {"event": system.text, "estimate": astuple(found.estimate), "modes": modes}
+    asked = {"tail": None, "event": None, "fails": fails}
+    result = _result(found.outcome.select(kept), named, evaluator.space, origin, asked)
+    return replace(result, _mode_weights=found.mode_weights[kept])
+
+
+def _named_outputs(outcome: Outcome, evaluator: Evaluator | None) -> tuple[Mask, Outputs]:
+    """Which samples stay, and their outputs, which are NaN for predictions. Of a study too large
+    to remember, a fair part of the true runs stays."""
+    if evaluator is None or evaluator.memory is None:
+        return np.ones(len(outcome.outputs), dtype=bool), {}
+    known, outputs = evaluator.memory.outputs_at(outcome.points, ~outcome.predicted)
+    if not outcome.predicted.any():
+        return known, outputs
+    # Many predictions beside long vectors would fill the memory with NaN.
+    width = sum(int(np.prod(values.shape[1:])) for values in outputs.values())
+    stride = 1 + width * int(outcome.predicted.sum()) // _MOST_BLANKS
+    kept = known | (outcome.predicted & (np.arange(len(known)) % stride == 0))
+    named = {name: np.full((kept.sum(), *own.shape[1:]), np.nan) for name, own in outputs.items()}
+    for name, values in outputs.items():
+        named[name][known[kept]] = values
+    return kept, named
+
+
+def _result(
+    outcome: Outcome, named: Outputs, space: Space, origin: Origin, asked: dict[str, Any]
+) -> Result:
+    points, weights = outcome.points, outcome.weights / (outcome.weights.sum() or 1.0)
     values = space.values(points)
     libraries = {module.__name__: module.__version__ for module in (fartail, np, scipy, numba)}
     record: dict[str, Any] = {
         "model": origin.model,
         "inputs": dict(space.description),
-        "tail": question.tail,
-        "event": event and [event.below, event.above],
+        **asked,
         "approximation": outcome.approximation,
         "input_uncertainty": None,
         "history": [list(row) for row in origin.history],
         "versions": {**libraries, "Python": platform.python_version()},
         "diagnostics": outcome.diagnostics,
     }
-    unreached = shortfalls(question, outcome.law) if outcome.approximation is None else []
     return Result(
         calls=0,
         failed=0,
@@ -65,10 +128,8 @@ def result_of(outcome: Outcome, question: Question, space: Space, origin: Origin
         seed=origin.seed,
         method=origin.method,
         reason=origin.reason,
-        warnings=(*unreached, *outcome.warnings),
-        samples=Samples(
-            values, outcome.outputs[kept], weights, outcome.predicted[kept], space.columns
-        ),
+        warnings=tuple(outcome.warnings),
+        samples=Samples(values, outcome.outputs, weights, outcome.predicted, space.columns, named),
         _law=outcome.law,
         _edges=outcome.edges,
         _standardised=_standardised(points, values, space, origin) if weights.any() else None,

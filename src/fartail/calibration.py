@@ -22,6 +22,8 @@ from fartail.models.fingerprint import digest
 from fartail.models.function import as_model
 from fartail.results.estimate import Estimate
 from fartail.runs.evaluator import Evaluator
+from fartail.runs.measure import Measure
+from fartail.runs.response import Quantities
 from fartail.runs.setup import RunSettings, evaluating
 from fartail.validation import listing, numbers, whole
 
@@ -87,7 +89,10 @@ def calibrate(
         )
     settings = RunSettings(seed, store, workers, executor, "safe", progress)
     study = digest("calibration", data.values.tobytes(), data.cases.tobytes(), repr(prior))
-    with evaluating(model, data.space(), budget, settings, study) as (evaluator, seed):
+    with evaluating(model, data.space(), budget, settings, study, Quantities(), Measure()) as (
+        evaluator,
+        seed,
+    ):
         found = temper(
             lambda points: data.log_likelihood(points, evaluator),
             data.dimension,
@@ -119,7 +124,7 @@ def calibrate(
         {name: Estimate._spanning(samples[name], found.weights) for name in names},
         samples,
         found.log_evidence,
-        evaluator.calls,
+        evaluator.runs.calls,
         seed,
         tuple(warnings),
         prior,
@@ -167,7 +172,9 @@ class _Observations:
             return np.hstack([prior.from_normal(points[:, :-1]), cases])
 
         columns = {**prior._columns, **{n: prior._width + i for i, n in enumerate(self._names)}}
-        return Space(prior.dimension + 1, columns, values, log_normal, prior._describe())
+        derived = {name: formula.names for name, formula in prior._derived.items()}
+        described = prior._describe()
+        return Space(prior.dimension + 1, columns, values, log_normal, described, derived=derived)
 
     def log_likelihood(self, points: Floats, evaluator: Evaluator) -> Floats:
         cases = len(self.cases)

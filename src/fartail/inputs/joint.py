@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Real
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -9,21 +10,28 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from fartail.arrays import Floats
-from fartail.errors import InputError
+from fartail.errors import InputError, at
+from fartail.formulas.formula import Formula, in_order
 from fartail.inputs.dependence import KINDS, copula_correlation
 from fartail.inputs.families import Normal
 from fartail.inputs.fields import Expansion
 from fartail.inputs.marginal import Marginal, as_marginal
-from fartail.validation import number, one_of, whole
+from fartail.validation import listing, number, one_of, whole
+
+_TRIAL_DRAWS, _TRIAL_VALUES = 1000, 100_000
 
 
 class Inputs:
-    """A model's inputs by name: distributions, random fields and constants.
+    """A model's inputs by name: distributions, random fields, constants, and formulas in those.
 
     `correlation` joins the distributions by a Gaussian copula. It is a matrix over them, in the
     order given and without constants or fields, or a mapping such as `{("a", "b"): 0.5}`.
     `correlation_kind` says what it measures: "pearson", "spearman" or "normal" (the copula's own).
     """
+
+    # Set only where there are any: the state of an Inputs that a model refers to is part of that
+    # model's identity in a store.
+    _derived: Mapping[str, Formula] = MappingProxyType({})
 
     def __init__(
         self,
@@ -54,6 +62,12 @@ class Inputs:
             raise InputError("None of the inputs is random. Give at least one a distribution.")
         self._width = width
         self.dimension: int = dimension
+        formulas = {k: v for k, v in self._variables.items() if isinstance(v, Formula)}
+        for name, formula in formulas.items():
+            with at(name):
+                formula.require_names(self.names)
+        if formulas:
+            self._derived = in_order(formulas)
 
         marginals = {k: v for k, v in self._variables.items() if isinstance(v, Marginal)}
         self.normal_correlation: Floats | None = None
@@ -71,6 +85,8 @@ class Inputs:
                 np.array([p["mean"] for p in normals]),
                 np.array([p["std"] for p in normals]),
             )
+        if self._derived:
+            self._try_formulas()
 
     @classmethod
     def standard_normal(cls, dimension: int) -> "Inputs":
@@ -90,11 +106,16 @@ class Inputs:
             return x
         x = np.empty((len(z), self._width))
         for name, variable in self._variables.items():
-            x[:, self._columns[name]] = (
-                variable
-                if isinstance(variable, float)
-                else variable.from_normal(z[:, self._axes[name]])
-            )
+            if isinstance(variable, float):
+                x[:, self._columns[name]] = variable
+            elif not isinstance(variable, Formula):
+                x[:, self._columns[name]] = variable.from_normal(z[:, self._axes[name]])
+        for name, formula in self._derived.items():
+            with at(name):
+                values = formula.evaluate(self._arguments(formula, x), len(x))
+                if values.ndim > 1:
+                    raise InputError(f"{formula!r} is a vector. Reduce it, as with max().")
+            x[:, self._columns[name]] = values
         return x
 
     def to_normal(self, x: ArrayLike) -> Floats:
@@ -102,9 +123,25 @@ class Inputs:
         rows = _rows(x, self._width)
         u = np.empty((len(rows), self.dimension))
         for name, variable in self._variables.items():
-            if not isinstance(variable, float):
+            if not isinstance(variable, float | Formula):
                 u[:, self._axes[name]] = variable.to_normal(rows[:, self._columns[name]])
         return self._independent(u)
+
+    def _arguments(self, formula: Formula, x: Floats) -> dict[str, Floats]:
+        return {name: x[:, self._columns[name]] for name in formula.names if name in self._columns}
+
+    def _try_formulas(self) -> None:
+        """So that a formula's mistakes show before any run."""
+        count = int(np.clip(_TRIAL_VALUES // self._width, 2, _TRIAL_DRAWS))
+        x = self.from_normal(np.random.default_rng(0).standard_normal((count, self.dimension)))
+        for name, formula in self._derived.items():
+            if not (defined := np.isfinite(x[:, self._columns[name]])).all():
+                used = self._arguments(formula, x[~defined]).items()
+                where = listing(f"{n} = {values[0]:.6g}" for n, values in used if values.ndim == 1)
+                raise InputError(
+                    f"{name}: {formula!r} is undefined{where and ' at '}{where}. Truncate the "
+                    "inputs, or guard the formula with max() or where()."
+                )
 
     def _joint_scores(self, u: Floats) -> Floats:
         """From independent standard normals to the dependent scores that the variables take."""
@@ -153,15 +190,13 @@ class Inputs:
         return f"Inputs({{{body}}})"
 
 
-def _as_variable(name: str, value: Any) -> Marginal | Expansion | float:
-    if isinstance(value, Expansion):
+def _as_variable(name: str, value: Any) -> Marginal | Expansion | Formula | float:
+    if isinstance(value, Expansion | Formula):
         return value
     if isinstance(value, Real):
         return number(name, value)
-    try:
-        return as_marginal(value)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+    with at(name):
+        return Formula(value) if isinstance(value, str) else as_marginal(value)
 
 
 def _rows(values: ArrayLike, width: int) -> Floats:

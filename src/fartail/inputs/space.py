@@ -1,7 +1,7 @@
 """The inputs as methods and models see them, whatever kind the user gave."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from fartail.arrays import Floats
+from fartail.arrays import Floats, Ints
 from fartail.errors import InputError
 from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
@@ -48,6 +48,10 @@ class Space:
     axes: Columns | None = None
     mixing: Floats | None = None
     has_process: bool = False
+    # The names that each derived input's formula uses.
+    derived: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # The inputs that the question's own formulas name.
+    asked: frozenset[str] = frozenset()
 
     def draw(self, count: int, rng: Generator) -> Floats:
         """Draws from the input law. Draw i is in the independent group i modulo `GROUPS`."""
@@ -58,6 +62,15 @@ class Space:
     @cached_property
     def width(self) -> int:
         return len(labels(self.columns))
+
+    def sources(self, names: Iterable[str]) -> set[str]:
+        """The inputs among these names, and all that they are derived from."""
+        found, pending = set[str](), list(names)
+        while pending:
+            if (name := pending.pop()) in self.columns and name not in found:
+                found.add(name)
+                pending += self.derived.get(name, ())
+        return found
 
     def named(self, point: Floats) -> dict[str, Any]:
         """One point in the user's units."""
@@ -82,6 +95,15 @@ def labels(columns: Columns) -> list[str]:
             [f"{name}[{i}]" for i in range(at.stop - at.start)] if isinstance(at, slice) else [name]
         )
     ]
+
+
+def positions(columns: Columns, names: Iterable[str]) -> Ints:
+    """The columns of these inputs, in order."""
+    return np.asarray(np.r_[np.empty(0, int), *(columns[name] for name in names)])
+
+
+def by_name(columns: Columns, rows: Floats) -> dict[str, Floats]:
+    return {name: rows[:, at] for name, at in columns.items()}
 
 
 def _seeds(points: Floats) -> Floats:
@@ -113,6 +135,7 @@ def as_space(inputs: Any) -> Space:
         axes=inputs._axes,
         mixing=inputs._mixing(),
         has_process=any(isinstance(v, RandomProcess) for v in inputs._variables.values()),
+        derived={name: formula.names for name, formula in inputs._derived.items()},
     )
 
 

@@ -1,6 +1,11 @@
 """The default method, from the question, the budget, the dimension and the kind of inputs."""
 
+from contextlib import suppress
+from typing import NamedTuple
+
 from fartail.errors import InputError
+from fartail.formulas.condition import Condition
+from fartail.formulas.system import System
 from fartail.inputs.space import Space
 from fartail.methods.active import method as active
 from fartail.methods.active.method import ActiveLearning
@@ -13,6 +18,7 @@ from fartail.methods.multicanonical.refinement import MOST_DIMENSION, LocalGP, l
 from fartail.methods.multifidelity.method import MultiFidelity
 from fartail.methods.subset import method as subset
 from fartail.methods.subset.method import Subset
+from fartail.methods.systems.plan import plan_passes
 
 # From here on, sampling the model itself gives useful tails and assumes no smoothness.
 _PLAIN_FROM = 20_000
@@ -20,27 +26,66 @@ _SAMPLING_FROM = 1000
 _MOST_BUDGET = 10**9
 
 
+class Settled(NamedTuple):
+    """`plan` has the events that the method is aimed at in turn, for a system."""
+
+    method: Method
+    reason: str
+    plan: tuple[Condition, ...]
+
+
 def settle_method(
-    question: Question, space: Space, budget: int, method: Method | None
-) -> tuple[Method, str]:
-    """The user's method or the default, once it has said that it can serve, and the reason."""
+    question: Question, system: System | None, space: Space, budget: int, method: Method | None
+) -> Settled:
+    """The user's method or the default, once it has said that it can serve."""
     if budget > _MOST_BUDGET:
         raise InputError(f"A budget of {budget:.3g} is over the limit of {_MOST_BUDGET:,} runs.")
     if method is None:
-        method, reason = _choose(question, space, budget)
+        options = _defaults(question, space, budget, len(system.modes) if system else 0)
     elif isinstance(method, Method):
-        reason = "It was asked for."
+        options = [(method, "It was asked for.")]
     else:
         raise InputError(
             f"method must be a method such as ft.Subset() or ft.FORM(), not {method!r}."
         )
+    for option in options[:-1]:
+        with suppress(InputError):
+            return _settled(question, system, space, budget, *option)
+    return _settled(question, system, space, budget, *options[-1])
+
+
+def _settled(
+    question: Question,
+    system: System | None,
+    space: Space,
+    budget: int,
+    method: Method,
+    reason: str,
+) -> Settled:
     if space.opaque and not isinstance(method, MonteCarlo | MultiFidelity):
         raise InputError(
             f"A Sampler can only be drawn from, which {type(method).__name__} cannot work with. "
             "Use ft.MonteCarlo() or ft.MultiFidelity(cheap=...)."
         )
+    if system is not None:
+        return Settled(method, reason, plan_passes(system, question, space, budget, method))
     method._check(question, space, budget)
-    return method, reason
+    return Settled(method, reason, ())
+
+
+def _defaults(
+    question: Question, space: Space, budget: int, modes: int
+) -> list[tuple[Method, str]]:
+    """The best first. A sampling method must suit each mode's share of the budget."""
+    whole = _choose(question, space, budget)
+    if modes < 2:
+        return [whole]
+    options = [whole, (MonteCarlo(), f"The budget is too small to seek each of {modes} modes.")]
+    if not isinstance(whole[0], ActiveLearning):
+        each = _choose(question, space, budget // modes)
+        if not isinstance(each[0], MonteCarlo):
+            options.insert(0, (each[0], f"{each[1]} That goes for each mode's share of it."))
+    return options
 
 
 def _choose(question: Question, space: Space, budget: int) -> tuple[Method, str]:

@@ -1,7 +1,9 @@
 """What a method is asked, and what it hands back."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -72,7 +74,8 @@ class Question:
 @dataclass(frozen=True)
 class Outcome:
     """The law, and weighted points in the methods' space. A method that gives only an
-    `approximation` of the event's probability has a law that is good for nothing else."""
+    `approximation` of the event's probability has a law that is good for nothing else. One that
+    can predict the output anywhere gives its `surrogate`."""
 
     law: Law
     edges: Floats
@@ -83,12 +86,49 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     diagnostics: dict[str, Any] = field(default_factory=dict)
     approximation: float | None = None
+    surrogate: Callable[[Floats], Floats] | None = None
+
+    def select(self, some: Mask) -> "Outcome":
+        if some.all():
+            return self
+        fields = ("points", "outputs", "weights", "predicted")
+        return replace(self, **{name: getattr(self, name)[some] for name in fields})
+
+
+class Sampled(Enum):
+    """How a method samples an event, which decides how it can serve several failure modes."""
+
+    # Its runs are the same whatever the event.
+    DIRECTLY = auto()
+    # Its samples are true runs, and so show every mode.
+    BY_RUNS = auto()
+    # Its outcome has a surrogate, which can be asked about another mode's samples.
+    BY_SURROGATE = auto()
+    # Nothing tells which other modes its samples are in.
+    BLINDLY = auto()
 
 
 class Method(ABC):
+    @property
+    def _sampled(self) -> Sampled:
+        return Sampled.BY_RUNS
+
     @abstractmethod
     def _check(self, question: Question, space: Space, budget: int) -> None:
         """Raise an InputError, before any run, if the method cannot serve."""
+
+    def _check_passes(self, question: Question, space: Space, budget: int, count: int) -> None:
+        """The same, for a budget that is shared by `count` passes, each aimed at one event."""
+        self._check(question, space, budget // count)
+
+    def _for_passes(self, count: int) -> "Method":
+        """With its own budgets shared likewise."""
+        return self
+
+    def _common_start(self, evaluator: Evaluator, rng: Generator) -> tuple[Floats | None, int]:
+        """If each pass builds on the runs of all before it: the points that the first can start
+        from, and how many runs it needs beyond its share."""
+        return None, 0
 
     def _draws(self, budget: int) -> tuple[str, int]:
         """For a Density: the kernel that draws from it, and about how many draws are needed."""

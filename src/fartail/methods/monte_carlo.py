@@ -14,6 +14,7 @@ from fartail.methods.method import (
     Method,
     Outcome,
     Question,
+    Sampled,
     most_kept,
     require_variation,
 )
@@ -40,6 +41,10 @@ class MonteCarlo(Method):
 
     def __post_init__(self) -> None:
         one_of("design", self.design, DESIGNS)
+
+    @property
+    def _sampled(self) -> Sampled:
+        return Sampled.DIRECTLY
 
     def _check(self, question: Question, space: Space, budget: int) -> None:
         if budget < (needed := LEAST_BUDGET if self.design == "random" else 4 * _LEAST_REPLICATES):

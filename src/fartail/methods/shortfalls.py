@@ -5,6 +5,9 @@ from fartail.results.event import Event
 from fartail.results.histogram import histogram_of
 from fartail.results.law import Law
 
+# An interval whose limits differ by more than this factor is no answer.
+WIDEST_RATIO = 30
+
 
 def shortfalls(question: Question, law: Law) -> list[str]:
     """Where the answer covers less than was asked for."""
@@ -39,10 +42,13 @@ def _event_shortfall(event: Event, law: Law) -> list[str]:
     estimate = event.estimate(law)
     if not estimate.value:
         return [
-            f"The threshold was not reached: no sample has {event}, and the outputs seen run from "
-            f"{law.lower[0]:.6g} to {law.upper[-1]:.6g}. The answer is only an upper bound. Check "
-            "the threshold and its units, or raise the budget."
+            f"The threshold was not reached: no sample has {event}, and the {event.followed} seen "
+            f"run from {law.lower[0]:.6g} to {law.upper[-1]:.6g}. The answer is only an upper "
+            "bound. Check the threshold and its units, or raise the budget."
         ]
-    if estimate.high > 30 * estimate.low:
-        return ["The interval spans more than a factor of 30. Raise the budget to narrow it."]
+    if estimate.high > WIDEST_RATIO * estimate.low:
+        return [
+            f"The interval spans more than a factor of {WIDEST_RATIO}. Raise the budget to narrow "
+            "it."
+        ]
     return []

@@ -24,7 +24,7 @@ class _OnDraw:
 
 def bind(model: Model, space: Space) -> Runner:
     if space.opaque is None:
-        runner = model._bind(space.columns)
+        runner = model._bind(space.columns, space.asked.union(*space.derived.values()))
         if space.standard and runner.waits:
             runner.inspect(space.values(space.draw(30, np.random.default_rng(0))))
         return runner

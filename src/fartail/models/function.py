@@ -2,18 +2,17 @@
 
 import inspect
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from fartail.arrays import Floats
 from fartail.errors import InputError, ModelError
 from fartail.inputs.space import Columns
 from fartail.models.fingerprint import digest, fingerprint, is_library
-from fartail.models.model import Finished, Model, Runner
+from fartail.models.model import Finished, Model, Outputs, Runner
+from fartail.models.returned import ShapeError, of_batch, of_one
 from fartail.validation import closest, listing, suggest
 
 _ONE_AT_A_TIME = "If it takes one point at a time, wrap it: ft.Function(f, vectorized=False)."
@@ -24,7 +23,8 @@ class Function(Model):
     """A function as a model. With `vectorized=False` it is called once for each point.
 
     A function whose parameters are names of inputs gets one argument each. Any other gets one
-    array, with a column for each input in order, constants included.
+    array, with a column for each input in order, constants included. It returns a number or a
+    vector for each run, or a mapping of names to those.
 
     A store tells functions apart by their code and the values that it refers to. A `version`
     takes the place of that, for a function that depends on more, such as a data file.
@@ -41,8 +41,8 @@ class Function(Model):
                 f"{self.function!r}."
             )
 
-    def _bind(self, columns: Columns) -> Runner:
-        return _Call(self, columns)
+    def _bind(self, columns: Columns, spare: Collection[str] = ()) -> Runner:
+        return _Call(self, columns, spare)
 
     def __str__(self) -> str:
         name = getattr(self.function, "__name__", type(self.function).__name__)
@@ -54,17 +54,18 @@ def as_model(model: Any) -> Model:
 
 
 class _Call(Runner):
-    def __init__(self, model: Function, columns: Columns) -> None:
+    def __init__(self, model: Function, columns: Columns, spare: Collection[str]) -> None:
         self._model, self._columns = model, columns
         self.batched = self.may_mix_rows = model.vectorized
         self._positional, named = _parameters(model.function, list(columns))
         self._passed = passed = self._positional + named
-        if not model.vectorized and len(passed) == 1 < len(columns):
+        self.uses = frozenset(passed) or None
+        ignored = [name for name in columns if name not in passed and name not in spare]
+        if not model.vectorized and len(passed) == 1 and ignored:
             raise InputError(
                 f'The model\'s one parameter, "{passed[0]}", could mean that input or the whole '
                 "point. Rename it to get the whole point, or add **others to get that input."
             )
-        ignored = [name for name in columns if name not in passed]
         if passed and ignored:
             defaults = sorted(set(inspect.signature(model.function).parameters) - set(passed))
             if defaults:
@@ -79,7 +80,9 @@ class _Call(Runner):
         return fingerprint(self._model.function)
 
     def run(self, rows: Floats, number: int, place: Path | None) -> Finished:
-        return Finished(self._run_batch(rows)) if self.batched else self._run_one(rows[0])
+        return (
+            Finished(self._run_batch(rows), len(rows)) if self.batched else self._run_one(rows[0])
+        )
 
     def _call(self, x: Floats) -> Any:
         """`x` is a batch of rows or a single row."""
@@ -89,7 +92,7 @@ class _Call(Runner):
         first = [values.pop(name) for name in self._positional]
         return self._model.function(*first, **values)
 
-    def _run_batch(self, x: Floats) -> Floats:
+    def _run_batch(self, x: Floats) -> Outputs:
         try:
             returned = self._call(x)
         except (Exception, SystemExit) as error:
@@ -98,25 +101,27 @@ class _Call(Runner):
                 f"The model raised {_describe(error)}. It was given {self._given(x)}. "
                 + (_ONE_AT_A_TIME if isinstance(error, TypeError | ValueError) else hint)
             ) from error
-        y = _as_numbers(returned)
-        if y.shape not in ((len(x),), (len(x), 1)) and not y.size == len(x) == 1:
+        try:
+            return of_batch(returned, len(x))
+        except ShapeError as error:
             raise ModelError(
-                f"The model returned shape {y.shape} for {len(x):,} runs, but must return one "
-                f"number a run: shape ({len(x)},). It was given {self._given(x)}. {_ONE_AT_A_TIME}"
-            )
-        return y.reshape(-1)
+                f"The model returned {error} for {len(x):,} runs, but must return one number a "
+                f"run, shape ({len(x)},), or one row a run. It was given {self._given(x)}. "
+                + _ONE_AT_A_TIME
+            ) from None
 
     def _run_one(self, row: Floats) -> Finished:
         try:
             returned = self._call(row)
         except (Exception, SystemExit) as error:
             return Finished.failure(f"The model raised {_describe(error)}.")
-        value = _as_numbers(returned)
-        if value.size != 1:
+        try:
+            return Finished(of_one(returned))
+        except ShapeError as error:
             raise ModelError(
-                f"The model returned shape {value.shape} for one point. Return a single number."
-            )
-        return Finished.value(value.item())
+                f"The model returned {error} as a batch of one point. Return a number or a flat "
+                "vector."
+            ) from None
 
     def _given(self, x: Floats) -> str:
         if self._passed:
@@ -167,16 +172,3 @@ def _parameters(function: Callable[..., Any], names: list[str]) -> tuple[list[st
         [p.name for p in matched if p.kind is not p.POSITIONAL_ONLY]
         + (unused if takes_rest else []),
     )
-
-
-def _as_numbers(returned: Any) -> Floats:
-    try:
-        array = np.asarray(returned)
-    except ValueError:
-        array = np.array(None)
-    if array.dtype.kind not in "biuf":
-        what = f"{array.dtype} values" if array.ndim else repr(returned)[:60]
-        raise ModelError(f"The model returned {what}. It must return real numbers, one a run.")
-    if np.ma.isMaskedArray(returned):
-        return np.asarray(np.ma.filled(returned.astype(float), np.nan))
-    return array.astype(float)

@@ -1,5 +1,6 @@
 """Bar charts of what matters."""
 
+import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -17,7 +18,7 @@ def draw_sensitivity(found: Sensitivity, figure: Figure) -> None:
     figure.set_size_inches(10 if found.total else 6.5, 1.4 + 0.36 * count)
     left, *right = figure.subplots(1, 1 + bool(found.total), squeeze=False)[0]
     draw_shares(left, found.shares, found.directions)
-    left.set_xlabel(f"share in {found.event}")
+    left.set_xlabel(f"share in {textwrap.shorten(found.event, 60)}", parse_math=False)
     if not right:
         return
     names = list(found.total)[:_MOST_BARS]
@@ -29,7 +30,7 @@ def draw_sensitivity(found: Sensitivity, figure: Figure) -> None:
         rows, errors = np.arange(len(names)) + offset, (value - low, high - value)
         right[0].barh(rows, value, 0.38, xerr=errors, color=colour, label=label, ecolor="0.2")
     right[0].set_xlabel("Sobol index: share of the output's variance")
-    _label(right[0], names)
+    label_rows(right[0], names)
 
 
 def draw_shares(axes: Axes, shares: Mapping[str, float], directions: Mapping[str, str]) -> None:
@@ -38,10 +39,10 @@ def draw_shares(axes: Axes, shares: Mapping[str, float], directions: Mapping[str
     labels = [f"{shares[name]:.0%} {directions.get(name, '')}" for name in names]
     axes.bar_label(bars, labels, padding=3, fontsize="small")
     axes.margins(x=0.2)
-    _label(axes, names)
+    label_rows(axes, names)
 
 
-def _label(axes: Axes, names: list[str]) -> None:
+def label_rows(axes: Axes, names: list[str]) -> None:
     short = [name if len(name) <= 28 else f"{name[:25]}..." for name in names]
     axes.set_yticks(range(len(names)), short, parse_math=False)
     axes.invert_yaxis()

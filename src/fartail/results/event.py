@@ -1,6 +1,6 @@
 """A set of outputs whose probability is asked for."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,6 +22,9 @@ class Event:
     failed_runs: bool = True
     # If set, scores grow only as the logarithm of outputs larger than this.
     unit: float | None = None
+    # What the output is called. If it is a margin, `text` is the event that it stands for.
+    name: str = field(default="y", repr=False, compare=False)
+    text: str | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.below is None and self.above is None:
@@ -70,8 +73,14 @@ class Event:
         limits = law.event(ends[:1], ends[1:], complement=complement)
         return Estimate(*(float(limit[0]) for limit in limits))
 
+    @property
+    def followed(self) -> str:
+        return "outputs" if self.text is None else "margins to it"
+
     def __str__(self) -> str:
+        if self.text is not None:
+            return self.text
         if self.is_band:
-            return f"{self.above:.9g} < y <= {self.below:.9g}"
-        sides = (("<=", self.below), (">", self.above))
-        return " or ".join(f"y {sign} {limit:.9g}" for sign, limit in sides if limit is not None)
+            return f"{self.above:.9g} < {self.name} <= {self.below:.9g}"
+        sides = ((sign, y) for sign, y in (("<=", self.below), (">", self.above)) if y is not None)
+        return " or ".join(f"{self.name} {sign} {limit:.9g}" for sign, limit in sides)

@@ -1,6 +1,7 @@
 """Density, exceedance and convergence plots."""
 
 import contextlib
+import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +11,7 @@ from fartail.errors import UnresolvedError
 from fartail.figures import BLUE, ORANGE, tidy
 from fartail.results.bars import draw_shares
 from fartail.results.law import WATCHED_TAIL
+from fartail.results.modes import draw_modes
 from fartail.results.panels import PANELS
 from fartail.results.result import Result
 from fartail.results.summary import headline
@@ -20,6 +22,8 @@ def draw(result: Result, figure: Figure) -> None:
     flag = "; see the warnings" if result.warnings else ""
     answer = "" if result.estimate is None else f"\n{result.estimate}"
     figure.suptitle(f"{headline(result)}{answer} ({result.calls:,} runs{flag})", parse_math=False)
+    if result._fails is not None:
+        return draw_modes(result, figure)
     if result._approximate:
         axes, found = figure.subplots(), result.sensitivity()
         figure.set_size_inches(8, 1.9 + 0.36 * min(len(found.shares), 12))
@@ -100,6 +104,7 @@ def _frame(axes: Axes, result: Result) -> None:
             axes.locator_params(axis="x", numticks=7)
     else:
         axes.locator_params(axis="x", nbins=6)
-    axes.set(xlabel="output y")
+    of = result._record.get("of")
+    axes.set_xlabel(f"y = {textwrap.shorten(of, 40)}" if of else "output y", parse_math=False)
     axes.margins(x=0.01)
     tidy(axes)

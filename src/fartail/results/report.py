@@ -14,13 +14,14 @@ from fartail.figures import Draw, as_png
 from fartail.files import write_whole
 from fartail.results import bars, plots
 from fartail.results.result import Result
-from fartail.results.summary import answers, headline, meaning, provenance
+from fartail.results.summary import answers, headline, meaning, mode_table, provenance
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 62rem;
   margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.4rem; margin-bottom: .4em }
 h2 { font-size: 1.1rem; margin: 1.6em 0 .4em; border-bottom: 1px solid #ccc; break-after: avoid }
+h3 { font-size: 1rem; margin: 1em 0 .2em; break-after: avoid }
 table { border-collapse: collapse; margin: .5em 0; font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: .15em 1.4em .15em 0 }
 th { font-weight: 600; min-width: 7em }
@@ -44,14 +45,19 @@ _SHOWN_ELSEWHERE = {"audit", "pairs", "sobol", "design_point", "importance_facto
 def fragment(result: Result) -> str:
     warnings = "".join(f"<p><b>Warning.</b> {escape(w)}</p>" for w in result.warnings)
     return (
-        f"<h3>{escape(headline(result))}</h3>{_pairs(answers(result))}{warnings}"
+        f"<h3>{escape(headline(result))}</h3>{_pairs(answers(result))}"
+        f"{_table(mode_table(result))}{warnings}"
         f"{_picture(partial(plots.draw, result), 'The result')}{_pairs(provenance(result))}"
     )
 
 
 def write_report(result: Result, path: str | PathLike[str]) -> None:
-    record, title = result._record, escape(headline(result))
+    record = result._record
+    title = escape(record.get("title") or headline(result))
+    question = f"<p>{escape(headline(result))}</p>" * bool(record.get("title"))
     described = "The design point" if result._approximate else "Density and exceedance"
+    if result._fails is not None:
+        described = "The modes side by side" if result.modes else "The event"
     versions = ", ".join(f"{name} {number}" for name, number in record["versions"].items())
     repeat = [*provenance(result), ("model", record["model"]), ("versions", versions)]
     sections = {
@@ -62,6 +68,7 @@ def write_report(result: Result, path: str | PathLike[str]) -> None:
         "sensitivity": ("What drives it", _sensitivity(result)),
         "failures": ("Failed runs", _failures(result)),
         "inputs": ("Inputs", _pairs(_grouped(record["inputs"]))),
+        "units": ("Units", _pairs(record.get("units", {}).items())),
         "repeat": ("To repeat it", _pairs(repeat)),
     }
     body = "".join(
@@ -74,7 +81,8 @@ def write_report(result: Result, path: str | PathLike[str]) -> None:
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>{title}</title><style>{_STYLE}</style></head>\n<body>"
-        f'<section id="answer"><h1>{title}</h1>{_pairs(answers(result))}</section>\n'
+        f'<section id="answer"><h1>{title}</h1>{question}{_pairs(answers(result))}'
+        f"{_table(mode_table(result))}</section>\n"
         f"{body}</body></html>\n"
     )
     write_whole(path, page.encode(errors="replace"))
@@ -98,15 +106,20 @@ def _convergence(result: Result) -> str:
 
 
 def _sensitivity(result: Result) -> str:
+    if len(result.modes) < 2:
+        return _drivers(result, None)
+    return "".join(f"<h3>{escape(name)}</h3>{_drivers(result, name)}" for name in result.modes)
+
+
+def _drivers(result: Result, mode: str | None) -> str:
     try:
-        found = result.sensitivity()
+        found = result.sensitivity(mode)
     except UnresolvedError as error:
         return _note(str(error))
-    return (
-        _picture(partial(bars.draw_sensitivity, found), "Sensitivities") * (not result._approximate)
-        + _table(found._table())
-        + _table(found._sobol_table())
-    )
+    # The main picture of an event, or of a design point, has the shares already.
+    new = not result._approximate and result._fails is None
+    picture = _picture(partial(bars.draw_sensitivity, found), "Sensitivities") if new else ""
+    return picture + _table(found._table()) + _table(found._sobol_table())
 
 
 def _diagnostics(diagnostics: Mapping[str, Any]) -> str:
@@ -114,7 +127,9 @@ def _diagnostics(diagnostics: Mapping[str, Any]) -> str:
     for key, value in diagnostics.items():
         if key in _SHOWN_ELSEWHERE or value in ([], {}):
             continue
-        if isinstance(value, list) and isinstance(value[0], dict):
+        if key == "passes":
+            tables += "".join(f"<h3>{escape(n)}</h3>{_diagnostics(v)}" for n, v in value.items())
+        elif isinstance(value, list) and isinstance(value[0], dict):
             cells = [[str(i), *map(_plain, row.values())] for i, row in enumerate(value, 1)]
             tables += _table([[_words(key), *map(_words, value[0])], *cells])
         else:

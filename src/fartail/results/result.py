@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -18,7 +18,7 @@ from fartail.results.histogram import Histogram, histogram_of
 from fartail.results.law import WATCHED_TAIL, Law
 from fartail.results.samples import Samples
 from fartail.results.sensitivity import Sensitivity, Standardised, analyse
-from fartail.validation import fraction, whole
+from fartail.validation import fraction, one_of, whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,18 +47,40 @@ class Result:
     _standardised: Standardised | None
     # The model's and the inputs' descriptions, the version, and the method's diagnostics.
     _record: Mapping[str, Any] = field(default_factory=dict)
+    # A column for each mode, which makes the samples a sample of that mode.
+    _mode_weights: Floats | None = None
 
     def __post_init__(self) -> None:
-        for value in (self._edges, *vars(self.samples).values(), *vars(self._law).values()):
+        samples = (*vars(self.samples).values(), *self.samples._named.values())
+        for value in (self._edges, *samples, *vars(self._law).values()):
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
     @cached_property
     def estimate(self) -> Estimate | None:
         """The answer of `ft.probability`; None for a distribution."""
+        if self._fails is not None:
+            return Estimate(*self._fails["estimate"])
         if self._approximate:
             return Estimate(self._record["approximation"], 0.0, 1.0)
         return self._event.estimate(self._law) if self._event else None
+
+    @property
+    def modes(self) -> dict[str, Estimate]:
+        """The probability of each failure mode that `fails` named."""
+        modes = self._fails["modes"] if self._fails else {}
+        return {name: Estimate(*mode["estimate"]) for name, mode in modes.items()}
+
+    @property
+    def _fails(self) -> Mapping[str, Any] | None:
+        return self._record.get("fails")
+
+    def _event_of(self, mode: str) -> str:
+        return str(self._record["fails"]["modes"][mode]["event"])
+
+    @property
+    def _quantity(self) -> str:
+        return self._record.get("of") or "y"
 
     @property
     def input_uncertainty(self) -> Estimate | None:
@@ -73,6 +95,11 @@ class Result:
 
     @property
     def _sampled(self) -> Law:
+        if self._fails is not None:
+            raise UnresolvedError(
+                "This result is about an event, whose probabilities are its estimate and modes. "
+                'For the law of a number, ask ft.distribution, as with of="stress".'
+            )
         if self._approximate:
             raise UnresolvedError(
                 "FORM and SORM approximate one probability, which is the estimate. For anything "
@@ -82,8 +109,10 @@ class Result:
 
     @property
     def _event(self) -> Event | None:
+        if self._fails is not None:
+            return Event(None, 0.0, text=self._fails["event"])
         limits = self._record.get("event")
-        return Event(*limits) if limits else None
+        return Event(limits[0], limits[1], name=self._quantity) if limits else None
 
     @cached_property
     def histogram(self) -> Histogram:
@@ -100,7 +129,7 @@ class Result:
         event = Event(below, above)
         return (
             self.estimate
-            if self.estimate and event == self._event
+            if self.estimate and event == self._event and self._fails is None
             else event.estimate(self._sampled)
         )
 
@@ -164,11 +193,20 @@ class Result:
             return Estimate(start.value, start.low, np.inf)
         return self._law.summary(terms, "The conditional value at risk")
 
-    def sensitivity(self, *, below: float | None = None, above: float | None = None) -> Sensitivity:
-        """What drives the event, with no further runs. For a distribution, that is the event given
-        here, or else the upper tail."""
-        event = self._event if below is None and above is None else Event(below, above)
-        if self._event is not None and event != self._event:
+    def sensitivity(
+        self, mode: str | None = None, *, below: float | None = None, above: float | None = None
+    ) -> Sensitivity:
+        """What drives the event, or one `mode` of it, with no further runs. For a distribution,
+        that is the event given here, or else the upper tail."""
+        event, samples = self._event, self.samples
+        if below is not None or above is not None:
+            event = Event(below, above, name=self._quantity)
+        if mode is not None:
+            column = list(self.modes).index(one_of("failure mode", mode, self.modes))
+            assert self._mode_weights is not None
+            event = Event(None, 0.0, text=self._event_of(mode))
+            samples = replace(samples, weights=self._mode_weights[:, column])
+        if self._event and (event != self._event or (self._fails and above is not None)):
             raise UnresolvedError(
                 f"This result keeps only the samples with {self._event}. Ask ft.probability about "
                 "the other event."
@@ -181,8 +219,8 @@ class Result:
         if event is None:
             highest = np.argsort(-self.samples.outputs)[:200]
             tail = np.clip(self.samples.weights[highest].sum(), WATCHED_TAIL, 0.25)
-            event = Event(None, self._law.level(tail, upper=True))
-        return analyse(self.samples, self._standardised, event, self._record["diagnostics"])
+            event = Event(None, self._law.level(tail, upper=True), name=self._quantity)
+        return analyse(samples, self._standardised, event, self._record["diagnostics"])
 
     def to_dict(self) -> dict[str, Any]:
         """The answer as plain values, ready for JSON."""
@@ -191,7 +229,7 @@ class Result:
         return as_dict(self)
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
-        """Density and exceedance on log scales. With `path`, the figure is saved there."""
+        """Density and exceedance on log scales, or an event's modes. `path` saves the figure."""
         from fartail.figures import plotted
         from fartail.results.plots import draw
 

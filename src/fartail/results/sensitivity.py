@@ -89,7 +89,7 @@ def analyse(
 ) -> Sensitivity:
     """An input matters as far as the event shifts its mean and changes its variance. For a linear
     limit state, both are in proportion to FORM's importance factor."""
-    inside = np.flatnonzero(event.score(samples.outputs) > 0)
+    inside = np.flatnonzero((event.score(samples.outputs) > 0) & (samples.weights > 0))
     weights = samples.weights[inside] / (samples.weights[inside].sum() or 1.0)
     count = 1 / (weights @ weights) if weights.any() else 0.0
     if count < _LEAST_SAMPLES:

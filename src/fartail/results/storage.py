@@ -18,7 +18,7 @@ from fartail.results.samples import Samples
 from fartail.results.sensitivity import Axes, Standardised
 
 FORMAT = "fartail-result"
-VERSION = 1
+VERSION = 2
 _SCALARS = ("calls", "failed", "budget", "seed", "method", "reason")
 _LAW = ("lower", "upper", "centre", "mass", "error", "failed")
 _SAMPLES = ("points", "outputs", "weights", "predicted")
@@ -37,11 +37,15 @@ def save(result: Result, path: str | PathLike[str]) -> None:
         "reading": result._law.reading,
         "spacing": result._law.spacing,
         "columns": _spelled(result.samples.columns),
+        "outputs": list(result.samples._named),
     }
-    optional: dict[str, Any] = {}
+    named = enumerate(result.samples._named.values())
+    optional: dict[str, Any] = {f"output_{index}": values for index, values in named}
+    if result._mode_weights is not None:
+        optional["mode_weights"] = result._mode_weights
     if (frame := result._standardised) is not None:
         header["axes"] = _spelled(frame.axes)
-        optional = {n: array for n in _STANDARDISED if (array := getattr(frame, n)) is not None}
+        optional |= {n: array for n in _STANDARDISED if (array := getattr(frame, n)) is not None}
     buffer = io.BytesIO()
     np.savez_compressed(
         buffer,
@@ -70,11 +74,13 @@ def load(path: str | PathLike[str]) -> Result:
             if "axes" in header:
                 arrays = {name: archive.get(name) for name in _STANDARDISED}
                 frame = Standardised(**arrays, axes=_places(header["axes"]))
+            named = {n: archive[f"output_{i}"] for i, n in enumerate(header.get("outputs", ()))}
+            samples = {name: archive[f"samples_{name}"] for name in _SAMPLES}
             return Result(
                 **{name: header[name] for name in _SCALARS},
                 warnings=tuple(header["warnings"]),
                 failures=tuple(Failure(**failure) for failure in header["failures"]),
-                samples=Samples(**{n: archive[f"samples_{n}"] for n in _SAMPLES}, columns=columns),
+                samples=Samples(**samples, columns=columns, _named=named),
                 _law=Law(
                     **{n: archive[f"law_{n}"] for n in _LAW},
                     draws=header["draws"],
@@ -84,6 +90,7 @@ def load(path: str | PathLike[str]) -> Result:
                 _edges=archive["edges"],
                 _standardised=frame,
                 _record=header["record"],
+                _mode_weights=archive.get("mode_weights"),
             )
     except InputError:
         raise

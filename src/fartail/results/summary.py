@@ -11,14 +11,47 @@ from scipy import special
 from fartail.errors import UnresolvedError
 from fartail.results.estimate import Estimate
 from fartail.results.result import Result
+from fartail.results.sensitivity import Sensitivity
 from fartail.validation import listing
+
+# A mode's drivers are the few inputs with at least this share in it.
+_MOST_DRIVERS, _LEAST_SHARE = 4, 0.03
 
 
 def headline(result: Result) -> str:
     model = textwrap.shorten(result._record["model"], 60, placeholder=" ...")
+    if result._fails is not None:
+        what = f"any of {listing(result.modes)}" if len(result.modes) > 1 else result._event
+        return f"Probability of {textwrap.shorten(str(what), 120, placeholder=' ...')}"
     if result._event is None:
-        return f"Distribution of {model}"
-    return f"Probability of {result._event}, where y is {model}"
+        return f"Distribution of {result._record.get('of') or model}"
+    return f"Probability of {result._event}" + f", where y is {model}" * (result._quantity == "y")
+
+
+def drivers(result: Result, mode: str | None) -> Sensitivity | None:
+    try:
+        return result.sensitivity(mode)
+    except UnresolvedError:
+        return None
+
+
+def mode_table(result: Result) -> list[list[str]]:
+    """A header, and a row for each mode."""
+    rows = [
+        [name, result._event_of(name), str(estimate), _driven_by(drivers(result, name))]
+        for name, estimate in result.modes.items()
+    ]
+    return [["mode", "event", "probability", "driven by"], *rows]
+
+
+def _driven_by(found: Sensitivity | None) -> str:
+    if found is None:
+        return ""
+    leading = [(name, share) for name, share in found.shares.items() if share >= _LEAST_SHARE]
+    return ", ".join(
+        f"{name} {share:.0%} {found.directions[name]}".rstrip()
+        for name, share in (leading or list(found.shares.items()))[:_MOST_DRIVERS]
+    )
 
 
 def answers(result: Result) -> list[tuple[str, Estimate]]:
@@ -55,9 +88,11 @@ def meaning(result: Result) -> str:
             "that is unknown, so there is no interval. Confirm the figure with a sampling method."
         )
     covered = "sampling error"
-    if "pairs" in result._record["diagnostics"]:
+    diagnostics = result._record["diagnostics"]
+    diagnostics = next(iter(diagnostics.get("passes", {}).values()), diagnostics)
+    if "pairs" in diagnostics:
         covered = "the cheap sample's error, and the doubt about how the fine output follows it"
-    elif "error_over_expected" in result._record["diagnostics"]:
+    elif "error_over_expected" in diagnostics:
         covered = "sampling error and the surrogate's, which true runs have audited"
     fitted = (
         " The probability is the average over the plausible laws of the fitted inputs. Its range "
@@ -100,8 +135,10 @@ def _failed_runs(result: Result) -> list[tuple[str, str]]:
 
 def as_text(result: Result) -> str:
     rows = [(label, str(value)) for label, value in answers(result)]
-    if result._approximate:
-        found = result._record["diagnostics"]
+    for name, event, estimate, driven in mode_table(result)[1:]:
+        rows += [(f"mode {name}", estimate), ("  when", event)]
+        rows += [("  driven by", driven)] * bool(driven)
+    if "design_point" in (found := result._record["diagnostics"]):
         point = [f"{n} = {v:.5g}" for n, v in found["design_point"].items() if isinstance(v, float)]
         factors = [f"{name} {share:.1%}" for name, share in found["importance_factors"].items()]
         rows += [("design point", listing(point) or "a field"), ("importance", listing(factors))]
@@ -116,7 +153,8 @@ def as_text(result: Result) -> str:
     warnings = [
         textwrap.fill(f"Warning: {w}", 100, subsequent_indent="  ") for w in result.warnings
     ]
-    return "\n".join([headline(result), *lines, *warnings])
+    title = [result._record["title"]] if result._record.get("title") else []
+    return "\n".join([*title, headline(result), *lines, *warnings])
 
 
 def as_dict(result: Result) -> dict[str, Any]:
@@ -125,6 +163,8 @@ def as_dict(result: Result) -> dict[str, Any]:
         answer = {"estimate": result.estimate.to_dict(), "event": str(result._event)}
         if (spread := result.input_uncertainty) is not None:
             answer["input_uncertainty"] = spread.to_dict()
+        if result._fails is not None:
+            answer["modes"] = {name: _mode_dict(result, name) for name in result.modes}
     else:
         bins = result.histogram
         names = ("edges", "probability", "low", "high", "density")
@@ -138,6 +178,7 @@ def as_dict(result: Result) -> dict[str, Any]:
             }
         }
     return {
+        **{key: value for key in ("title", "of") if (value := result._record.get(key))},
         **answer,
         **{
             name: getattr(result, name)
@@ -145,6 +186,16 @@ def as_dict(result: Result) -> dict[str, Any]:
         },
         "warnings": list(result.warnings),
         "diagnostics": result.diagnostics,
+    }
+
+
+def _mode_dict(result: Result, name: str) -> dict[str, Any]:
+    found = drivers(result, name)
+    return {
+        **result.modes[name].to_dict(),
+        "event": result._event_of(name),
+        "shares": found.shares if found else {},
+        "directions": found.directions if found else {},
     }
 
 

@@ -4,32 +4,58 @@ import json
 import sqlite3
 from collections.abc import Collection
 
-from fartail.models.model import UNKNOWN
+from fartail.inputs.space import Space, labels
+from fartail.models.model import UNKNOWN, Runner
 from fartail.validation import listing
 
 
-def find_model(
-    connection: sqlite3.Connection, identity: dict[str, str], columns: list[str]
-) -> tuple[int | None, str]:
-    """Its id; or None, and what differs from the latest stored model if there is one."""
-    changed = ""
+def enter_model(
+    connection: sqlite3.Connection,
+    runner: Runner,
+    description: str,
+    space: Space,
+    reaching: list[str],
+) -> tuple[int, list[str], str]:
+    """The model's id and its stored columns; and if it is new, what differs from the latest one.
+
+    Inputs that do not reach the model may come and go, so stored columns will do if they include
+    those `reaching` it and are all still inputs.
+    """
+    identity, every = runner.identity(), labels(space.columns)
+    changed, matches = "", []
     rows = connection.execute("SELECT id, columns, identity, volatile FROM models ORDER BY id DESC")
-    for model, stored_columns, stored, volatile in rows.fetchall():
-        parts = differences(json.loads(stored), identity, json.loads(volatile))
-        if json.loads(stored_columns) != columns:
+    for model, *fields in rows.fetchall():
+        columns, stored, volatile = map(json.loads, fields)
+        parts = model_changes(stored, volatile, runner, identity)
+        if columns != every and not (runner.uses and {*reaching} <= {*columns} <= {*every}):
             parts = ["the inputs' names"]
-        if not parts:
-            # Once a part has been seen, a later change to it must show.
-            known = {
-                k: identity.get(k, v) if v == UNKNOWN else v for k, v in json.loads(stored).items()
-            }
-            if known != json.loads(stored):
-                connection.execute(
-                    "UPDATE models SET identity = ? WHERE id = ?", (json.dumps(known), model)
-                )
-            return model, ""
         changed = changed or listing(parts, 4)
-    return None, changed
+        if not parts:
+            matches.append(((columns == every, len(columns), model), columns, stored))
+    if matches:
+        (*_, model), columns, stored = max(matches)
+        # Once a part has been seen, a later change to it must show.
+        known = {k: identity.get(k, v) if v == UNKNOWN else v for k, v in stored.items()}
+        if known != stored:
+            connection.execute(
+                "UPDATE models SET identity = ? WHERE id = ?", (json.dumps(known), model)
+            )
+        return model, columns, ""
+    # A run serves any value of an input that only the question needs, so that is not stored.
+    apart = space.sources(space.asked) - space.sources(runner.uses or space.columns)
+    columns = labels({name: at for name, at in space.columns.items() if name not in apart})
+    added = connection.execute(
+        "INSERT INTO models VALUES (NULL, ?, ?, ?, '[]')",
+        (description, json.dumps(columns), json.dumps(identity)),
+    )
+    return added.lastrowid or 0, columns, changed
+
+
+def model_changes(
+    stored: dict[str, str], volatile: Collection[str], runner: Runner, identity: dict[str, str]
+) -> list[str]:
+    """The parts in which the runner, of this `identity`, differs from a stored model."""
+    return [] if stored == runner.former_identity() else differences(stored, identity, volatile)
 
 
 def differences(

@@ -56,6 +56,7 @@ class Dispatcher:
         self._task: Runner | bytes = runner if threads or self._serial else _packed(runner)
         self._longest_call = longest_call
         self._seconds_a_run: float | None = None
+        self._values_a_run = 0
 
     def run(self, rows: Floats, numbers: Ints, report: Callable[[Done], None]) -> None:
         """`report` gets the indices and the outcome of the calls that have just ended."""
@@ -65,17 +66,23 @@ class Dispatcher:
             finished = execute(
                 self._runner, rows[part[0] : part[-1] + 1], numbers[part[0]], self._place
             )
-            self._seconds_a_run = finished.seconds / len(part)
+            self._measure(finished)
             report([(part, finished)])
 
     def close(self) -> None:
         self._runner.cancel()
         self._drop_pool()
 
+    def _measure(self, finished: Finished) -> None:
+        self._seconds_a_run = finished.seconds / finished.count
+        if self._runner.batched:
+            self._values_a_run = sum(v.size for v in finished.outputs.values()) // finished.count
+
     def _parts(self, rows: Floats) -> Iterator[Ints]:
         done, (count, width) = 0, rows.shape
         while done < count:
-            size = max(1, _MOST_VALUES_A_CALL // width) if self._runner.batched else 1
+            most = _MOST_VALUES_A_CALL // max(width, self._values_a_run)
+            size = max(1, most) if self._runner.batched else 1
             if not self._serial:
                 size = min(size, -(-count // (self._workers if self._workers > 1 else 16)))
             if self._seconds_a_run is None:
@@ -107,7 +114,7 @@ class Dispatcher:
                 }
                 done = [(flying.pop(f), f.result()) for f in ended if errors[f] is None]
                 if done:
-                    self._seconds_a_run = done[0][1].seconds / len(done[0][0])
+                    self._measure(done[0][1])
                     report(done)
                 for future, error in errors.items():
                     if error is not None:

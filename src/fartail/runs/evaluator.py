@@ -1,72 +1,54 @@
-"""The one place where the true model is called."""
+"""The true model as a method sees it: points in, one number out, within a budget."""
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 
-from fartail.arrays import Floats, Ints, Mask
-from fartail.errors import ModelError, StoreError
-from fartail.inputs.space import Space
-from fartail.models.model import Finished, Model, Runner
-from fartail.runs.dispatch import Dispatcher, Done
-from fartail.runs.failures import RETRIES, FailureLog
-from fartail.runs.ledger import Ledger
-from fartail.runs.progress import Progress
+from fartail.arrays import Floats
+from fartail.inputs.space import Space, positions
+from fartail.models.model import Model
+from fartail.runs.measure import Margin, Measure
+from fartail.runs.memory import Memory
+from fartail.runs.true_runs import TrueRuns, Watch
 
 _MOST_VALUES_AT_ONCE = 2_000_000
-
-# Shown a batch's first outputs, as far as all have ended, each time that more come in.
-Watch = Callable[[Floats], None]
-
-
-class PendingRunsError(Exception):
-    """Raised in place of new runs by an evaluator without a dispatcher."""
-
-    def __init__(self, rows: Floats) -> None:
-        self.rows = rows
-
-
-@dataclass
-class _Batch:
-    """`failures` has, by row, the store's id for the run, its call, and its place in that call."""
-
-    rows: Floats
-    outputs: Floats
-    failures: dict[int, tuple[int, Finished, int]]
-    settled: Mask
-    watch: Watch | None
-    judged: int = 0
+# Stored runs further out than this, in standard deviations, are of no use to a surrogate.
+_FURTHEST = 9
+# Fewer runs than this cannot show the spreads that scale a margin.
+_LEAST_FOR_SPREADS = 5
+# From this budget on, a run that is left over checks that the model keeps a batch's rows apart.
+_REVIEWED_FROM = 1000
 
 
 class Evaluator:
-    """Runs batches of points in the methods' space, and never more than `budget` in all.
+    """Evaluates batches of points in the methods' space, and never more than `budget` in all.
 
     A failed run's output is NaN. Stored runs count against the budget just as new ones do, so a
-    resumed study takes exactly the path of an unbroken one.
+    resumed study takes exactly the path of an unbroken one. So does a point whose deck was run for
+    another point, though `runs` does not count it. `memory` is there if the study has formulas.
     """
 
     def __init__(
         self,
-        runner: Runner,
+        runs: TrueRuns,
+        memory: Memory | None,
         space: Space,
+        measure: Measure,
         budget: int,
-        dispatcher: Dispatcher | None,
-        ledger: Ledger | None,
-        progress: Progress,
-        on_failure: str | None,
         workers: int,
-        companion: Callable[[Model, Space, int], "Evaluator"],
+        companion: Callable[[Model, Space, int, Measure], "Evaluator"],
     ) -> None:
-        self._companion = companion
-        self.space, self.budget, self.progress, self.workers = space, budget, progress, workers
+        self.runs, self.memory, self.measure, self._companion = runs, memory, measure, companion
+        self.space, self.budget, self.workers = space, budget, workers
+        self.progress, self.failures = runs.progress, runs.failures
         self.calls = 0
         self.history: list[tuple[int, float]] = []
-        self.failures = FailureLog(on_failure, space, batched=runner.batched)
-        self._runner, self._dispatcher, self._ledger = runner, dispatcher, ledger
-        self._retries = RETRIES if on_failure == "retry" else 0
-        self._chunk = max(1, _MOST_VALUES_AT_ONCE // space.width)
-        self._first: tuple[Floats, Floats] | None = None
+        self._chunk = max(1, _MOST_VALUES_AT_ONCE // max(space.width, runs.response.width))
+        # The first batch's first rows and values. Passes share the list.
+        self._first: list[Floats] = []
+        self._known: Floats | None = None
 
     @property
     def remaining(self) -> int:
@@ -77,10 +59,12 @@ class Evaluator:
             raise RuntimeError(f"A method asked for {len(points)} runs with {self.remaining} left.")
         outputs = np.empty(len(points))
         for start in range(0, len(points), self._chunk):
-            rows = self.space.values(points[start : start + self._chunk])
-            outputs[start : start + self._chunk] = self._evaluate(rows, None if start else watch)
-            self._first = self._first or (rows[:7].copy(), outputs[:7].copy())
-        if self.failures.count == self.calls > 0 == self.remaining:
+            some = points[start : start + self._chunk]
+            seen = None if start else watch
+            outputs[start : start + self._chunk] = self._measured(
+                some, self.space.values(some), seen
+            )
+        if self.failures.count == self.runs.calls > 0 == self.remaining:
             raise self.failures.all_failed()
         return outputs
 
@@ -91,134 +75,105 @@ class Evaluator:
             self.progress.estimate = estimate
 
     def companion(self, model: Model, budget: int) -> "Evaluator":
-        """An evaluator for another model, with its own count, on the same store and workers."""
-        return self._companion(model, self.space, budget)
+        """An evaluator for another model, with its own count, but the same measure and store."""
+        return self._companion(model, self.space, budget, self.measure)
 
-    def earlier(self, most: int, otherwise: int) -> tuple[Floats, Floats]:
-        """The runs that other studies stored, as points and outputs; or `otherwise` of them, if
-        there are over `most`. Only a surrogate can use them, since they are no sample of this
-        study's inputs. They count as runs."""
-        if self._ledger is None or self.space.points is None:
-            return np.empty((0, self.space.dimension)), np.empty(0)
-        rows, outputs = self._ledger.earlier()
-        with np.errstate(all="ignore"):
-            points = np.nan_to_num(self.space.points(rows), nan=99, posinf=99, neginf=99)
-            # The inputs' laws or constants may have changed since.
-            same = np.isclose(
-                self.space.values(points), rows, 1e-9, 1e-9 * rows.std(axis=0) if len(rows) else 0
-            )
-        usable = np.flatnonzero(same.all(axis=1) & (np.abs(points) < 9).all(axis=1))
-        if len(usable) > most:
-            usable = usable[np.linspace(0, len(usable) - 1, otherwise).astype(int)]
-        return points[usable], self._evaluate(rows[usable]) if len(usable) else outputs[:0]
+    def for_pass(self, measure: Measure, runs: int, known: Floats | None) -> "Evaluator":
+        """An evaluator of the same runs by another measure, which may make `runs` more. If it is
+        to start from `known` points, their runs are on its account too."""
+        other = copy.copy(self)
+        other.calls = 0 if known is None else self.calls
+        other.measure, other.budget, other.history = measure, other.calls + runs, []
+        other._known = known
+        return other
+
+    @property
+    def owns_earlier(self) -> bool:
+        """Whether the earlier runs are this study's own: those of its other passes, or of a path
+        that it could not retrace."""
+        ledger = self.runs.ledger
+        return self._known is not None or (ledger is not None and ledger.start.restarted)
+
+    def earlier(self, most: int, otherwise: int, rng: Generator) -> tuple[Floats, Floats]:
+        """The runs that other studies or passes made, as points and outputs; or `otherwise` of
+        them, if there are over `most`. Only a surrogate can use them, since they are no sample of
+        this study's inputs. They count as runs."""
+        points, rows = self._stored(rng) if self._known is None else (self._known, self._known)
+        if len(points) > most:
+            some = np.linspace(0, len(points) - 1, otherwise).astype(int)
+            points, rows = points[some], rows[some]
+        if len(points) < (_LEAST_FOR_SPREADS if isinstance(self.measure, Margin) else 1):
+            return points[:0], np.empty(0)
+        if self._known is None or self.memory is None:
+            return points, self._measured(points, rows, None)
+        found, values = self.memory.values_at(points, np.ones(len(points), dtype=bool))
+        return points[found], self.measure(values[found])
 
     def review(self) -> list[str]:
-        """Warnings about the model. A run that a large budget has left over repeats one point
-        alone, which shows up a function that mixes the rows of a batch."""
-        warnings = [*self._runner.cautions, *self.failures.warnings(self.calls)]
-        if not (
-            self._first and self._runner.may_mix_rows and self.remaining and self.budget >= 1000
-        ):
-            return warnings
-        rows, outputs = self._first
-        if not np.isfinite(outputs).all():
-            return warnings
-        # The smallest possible change makes it a run of its own in the store.
-        row = rows[:1].copy()
-        column = int(np.argmax(rows[0] != rows[-1]))
-        row[0, column] = np.nextafter(row[0, column], rows[-1, column])
-        again = self._evaluate(row)[0]
-        if abs(again - outputs[0]) > 1e-4 * np.ptp(outputs) + 1e-6 * abs(outputs[0]):
+        """Warnings about the model."""
+        warnings = self.runs.warnings()
+        if self.memory is not None and self.memory.undefined:
             warnings.append(
-                f"One point gave {outputs[0]:.6g} in a batch and {again:.6g} alone. The model is "
-                "noisy, or it mixes the rows of a batch, as np.max or np.linalg.norm do without an "
-                "axis, and then the answer is wrong. ft.Function(f, vectorized=False) is safe."
+                f"A formula is undefined at {self.memory.undefined:,} points, such as "
+                f"{self.memory.example}. They count as failed runs. Guard it with max() or where()."
             )
-        return warnings
+        return warnings + self._mixed_rows()
 
-    def _evaluate(self, rows: Floats, watch: Watch | None = None) -> Floats:
-        batch = _Batch(rows, np.full(len(rows), np.nan), {}, np.zeros(len(rows), dtype=bool), watch)
-        if self._ledger is not None:
-            batch.settled, batch.outputs, failures = self._ledger.look_up(rows)
-            batch.failures = {index: (*failure, 0) for index, failure in failures.items()}
-            if self._retries:
-                batch.settled[list(failures)] = False
-            if self._ledger.unreadable:
-                self.progress.note(
-                    f"{self._ledger.unreadable:,} stored runs are repeated, since output has "
-                    'changed and their files were not kept. keep = "all" avoids that.'
-                )
-                self._ledger.unreadable = 0
-            self.progress.reused += int(batch.settled.sum())
-        try:
-            self._judge(batch)
-            # Retries wait for the end of a batch, so a solver that always fails meets a short one.
-            for end in (8, len(rows)) if self._retries and not self.calls else (len(rows),):
-                for attempt in range(self._retries + 1):
-                    if len(wanted := (~batch.settled[:end]).nonzero()[0]):
-                        self._run(batch, wanted, final=attempt == self._retries)
-        except ModelError:
-            if self._ledger is not None:
-                unjudged = [
-                    run for index, (run, *_) in batch.failures.items() if index >= batch.judged
-                ]
-                self._ledger.void(self.failures.streak + unjudged)
-            raise
+    def _measured(self, points: Floats, rows: Floats, watch: Watch | None) -> Floats:
+        seen = watch and (lambda values: watch(self.measure.preview(values)))
+        if self.memory is None:
+            values = self.runs.run(rows, seen)
+        else:
+            values = self.memory.values(points, rows, seen)
         self.calls += len(rows)
-        self.progress.ran(self.calls, self.failures.count)
-        return batch.outputs
+        if not self._first:
+            self._first += rows[:7].copy(), values[:7].copy()
+        return self.measure(values)
 
-    def _run(self, batch: _Batch, wanted: Ints, *, final: bool) -> None:
-        rows = batch.rows if len(wanted) == len(batch.rows) else batch.rows[wanted]
-        if self._dispatcher is None:
-            raise PendingRunsError(rows)
-        stopping = False
+    def _stored(self, rng: Generator) -> tuple[Floats, Floats]:
+        """Points, and their rows. An input that the store does not hold is drawn."""
+        space, ledger = self.space, self.runs.ledger
+        if ledger is None or space.points is None or not len(stored := ledger.earlier()):
+            return np.empty((0, space.dimension)), np.empty((0, space.width))
+        rows = np.empty((len(stored), space.width))
+        if len(ledger.columns) < space.width:
+            rows = space.values(space.draw(len(stored), rng))
+        rows[:, ledger.columns] = stored
+        with np.errstate(all="ignore"):
+            points = np.nan_to_num(space.points(rows), nan=99, posinf=99, neginf=99)
+            now = np.array(space.values(points))
+            # The inputs' laws or constants may have changed since.
+            same = np.isclose(now, rows, 1e-9, 1e-9 * rows.std(axis=0))
+        deck = positions(space.columns, self.runs.runner.uses or space.columns)
+        rows = np.where(same, rows, now)
+        usable = np.asarray(same[:, deck].all(axis=1) & (np.abs(points) < _FURTHEST).all(axis=1))
+        usable[usable] = self.runs.usable(rows[usable])
+        return points[usable], rows[usable]
 
-        def report(done: Done) -> None:
-            nonlocal stopping
-            for (part, finished), run in zip(done, self._store(rows, done), strict=True):
-                where, good = wanted[part], np.isfinite(finished.outputs)
-                batch.outputs[where] = np.where(good, finished.outputs, np.nan)
-                batch.settled[where] = good | final
-                for index in (~good).nonzero()[0].tolist():
-                    batch.failures[int(where[index])] = (run + index, finished, index)
-            if not stopping:
-                stopping = True  # if judging raises, later reports are only stored
-                self._judge(batch)
-                stopping = False
-                self.progress.ran(
-                    self.calls + int(np.count_nonzero(batch.settled)), self.failures.count
-                )
-
-        self._dispatcher.run(rows, self.calls + 1 + wanted, report)
-
-    def _store(self, rows: Floats, done: Done) -> list[int]:
-        if self._ledger is None or not done:
-            return [0] * len(done)
-        try:
-            return self._ledger.add([(rows[part], finished) for part, finished in done])
-        except StoreError as error:
-            lost = [
-                f"\n  {self.space.describe_row(rows[part[0]], exact=True)}: {finished.outputs[0]!s}"
-                for part, finished in done
-                if not self._runner.batched
-            ]
-            raise StoreError(f"{error}{' Not stored:' * bool(lost)}{''.join(lost)}") from None
-
-    def _judge(self, batch: _Batch) -> None:
-        """Go through the runs in order, as far as all have ended."""
-        waiting = ~batch.settled[batch.judged :]
-        end = batch.judged + int(waiting.argmax()) if waiting.any() else len(batch.settled)
-        for index in (
-            batch.judged + np.isnan(batch.outputs[batch.judged : end]).nonzero()[0]
-        ).tolist():
-            if index > batch.judged:
-                self.failures.success()
-            run, finished, place = batch.failures[index]
-            batch.judged = index + 1
-            self.failures.failure(batch.rows[index], finished, place, run)
-        if end > batch.judged:
-            self.failures.success()
-        batch.judged = end
-        if batch.watch is not None:
-            batch.watch(batch.outputs[:end])
+    def _mixed_rows(self) -> list[str]:
+        """Repeats one point alone, which shows up a function that mixes the rows of a batch."""
+        runner = self.runs.runner
+        spare = self.remaining and self.budget >= _REVIEWED_FROM
+        if not (
+            self._first and runner.may_mix_rows and spare and np.isfinite(self._first[1]).all()
+        ):
+            return []
+        # With formulas the first run is made alone, so the last serves.
+        rows, values = (part[:: -1 if self.memory else 1] for part in self._first)
+        # The smallest possible change makes it a run of its own in the store.
+        row, deck = (
+            rows[:1].copy(),
+            positions(self.space.columns, runner.uses or self.space.columns),
+        )
+        column = min(deck[rows[0, deck] != rows[-1, deck]], default=deck[0])
+        row[0, column] = np.nextafter(row[0, column], rows[-1, column])
+        again = self.runs.run(row)[0]
+        apart = abs(again - values[0]) > 1e-4 * np.ptp(values, axis=0) + 1e-6 * abs(values[0])
+        if not apart.any():
+            return []
+        first, second = values[0, apart.argmax()], again[apart.argmax()]
+        return [
+            f"One point gave {first:.6g} in a batch and {second:.6g} alone. The model is noisy, or "
+            "it mixes the rows of a batch, as np.max or np.linalg.norm do without an axis, and "
+            "then the answer is wrong. ft.Function(f, vectorized=False) is safe."
+        ]

@@ -4,167 +4,150 @@ import json
 import sqlite3
 import time
 import zlib
-from collections.abc import Iterator
-from itertools import repeat
+from collections.abc import Collection, Iterator
+from itertools import groupby, repeat
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fartail.arrays import Floats, Ints, Mask
-from fartail.models.model import FAILED, OK, Finished, Runner
-from fartail.runs.catalogue import differences, find_model
+from fartail.arrays import Floats, Ints
+from fartail.inputs.space import Space, labels
+from fartail.models.model import FAILED, OK, SOLE, Finished, Runner
+from fartail.runs.catalogue import differences, enter_model
+from fartail.runs.records import (
+    Chunk,
+    Encoded,
+    blobs_of,
+    decoded,
+    keys_of,
+    layouts_of,
+    runs_a_read,
+    stored_runs,
+)
 from fartail.runs.store import damaged, explained
+from fartail.runs.studies import last_seed, start_study
 
 # A vectorised function's batches share a commit until they have cost this much to compute.
 _SECONDS_AT_RISK = 0.002
 _SECONDS_BETWEEN_COMMITS = 1.0
 _INSERT = (
     "INSERT INTO runs (model, reading, inputs, output, checksum, status, seconds, finished, "
-    "message, log, raw, folder) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+    "message{}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?{})"
 )
+# What the index knows of a run, from the least useful to the most.
+_STALE, _DOUBTFUL, _CLEAN = range(3)
+
+# Some of the rows that were asked for, their outputs, and the store's id for the first of them.
+Found = tuple[Ints, Finished, int]
 
 
-def keys_of(rows: Floats, salt: int = 0) -> Ints:
-    """A 64-bit hash of each row's bits, by SplitMix64's mixing function."""
-    offsets = np.arange(1, rows.shape[1] + 1, dtype=np.uint64) + np.uint64(salt << 32)
-    z = np.ascontiguousarray(rows + 0.0, "<f8").view("<u8") + offsets * np.uint64(
-        0x9E3779B97F4A7C15
-    )
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        z = (z ^ (z >> np.uint64(shift))) * np.uint64(factor)
-    return np.asarray((z ^ (z >> np.uint64(31))).sum(axis=1).view(np.int64))
-
-
-def _checksums(rows: Floats, outputs: Floats) -> Ints:
-    return keys_of(np.column_stack([rows, np.where(np.isfinite(outputs), outputs, np.inf)]), 2)
-
-
-def stored_runs(
-    connection: sqlite3.Connection, path: Path, model: int, width: int, extra: str
-) -> Iterator[tuple[Floats, Floats, list[Any]]]:
-    """Checked inputs and outputs, then the ids and the `extra` fields. Short reads, so that a
-    running study is not kept waiting."""
-    last = 0
-    while chunk := connection.execute(
-        f"SELECT inputs, output, checksum, id, {extra} FROM runs WHERE id > ? AND model = ? "
-        "ORDER BY id LIMIT ?",
-        (last, model, max(100, min(20_000, 1_000_000 // width))),
-    ).fetchall():
-        inputs, values, checksums, *fields = zip(*chunk, strict=True)
-        try:
-            rows = np.frombuffer(b"".join(inputs), "<f8").reshape(len(chunk), width)
-            outputs = np.array(values, dtype=float)
-        except (TypeError, ValueError):
-            raise damaged(path, f"a run after number {last} is malformed") from None
-        if (wrong := _checksums(rows, outputs) != checksums).any():
-            raise damaged(path, f"run {fields[0][wrong.argmax()]} fails its checksum")
-        last = fields[0][-1]
-        yield rows, outputs, fields
+class PathChangedError(Exception):
+    """A resumed study asks for other points than it did, as after an upgrade."""
 
 
 class Ledger:
+    """Rows have every input. The store holds the `columns` of them, and tells runs apart by those
+    that reach the model. A run has failed if one of the `needed` outputs has."""
+
     def __init__(
         self,
         connection: sqlite3.Connection,
         path: Path,
         runner: Runner,
         description: str,
-        columns: list[str],
+        space: Space,
+        needed: Collection[str],
     ) -> None:
-        self.path, self._connection, self._runner, self._width = (
-            path,
-            connection,
-            runner,
-            len(columns),
-        )
+        self.path, self._connection, self._runner, self._needed = path, connection, runner, needed
         self._identity = runner.identity()
         # Good runs that were met, but cannot be read in the present way.
         self.unreadable = 0
+        # The keys of the study's own runs that its replay has yet to reach, if it could start anew.
+        self._ahead: set[int] | None = None
         self._at_risk, self._committed, self._watched = 0.0, time.monotonic(), False
+        every = {label: column for column, label in enumerate(labels(space.columns))}
+        reaching = labels({n: at for n, at in space.columns.items() if n in (runner.uses or [n])})
         with explained(path), connection:
-            model, self.changed = find_model(connection, self._identity, columns)
-            self.model: int = model or self._insert(
-                "models VALUES (NULL, ?, ?, ?, '[]')",
-                description,
-                json.dumps(columns),
-                json.dumps(self._identity),
+            self.model, self.names, self.changed = enter_model(
+                connection, runner, description, space, reaching
             )
+            self.columns = np.array([every[name] for name in self.names])
+            self._whole = self.names == list(every)
+            self._key = None
+            if reaching != self.names:
+                self._key = np.array([self.names.index(name) for name in reaching])
             self._readings = dict(connection.execute("SELECT id, reading FROM readings"))
-            known = [key for key, reading in self._readings.items() if reading == runner.reading]
-            self._reading = (
-                known[0] if known else self._insert("readings VALUES (NULL, ?)", runner.reading)
-            )
+            self._layouts = layouts_of(connection)
+            self._reading = self._id_of("readings", self._readings, runner.reading)
             self._index()
 
     def begin(self, question: str, seed: int | None, fallback_seed: int, budget: int) -> int:
         """Note the study and return its seed: without one given, that of the model's last study."""
-        execute = self._connection.execute
-        with explained(self.path), self._connection:
-            if seed is None:
-                last = execute(
-                    "SELECT seed FROM studies WHERE model = ? ORDER BY id DESC", (self.model,)
-                ).fetchone()
-                seed = int(last[0]) if last else fallback_seed
-            study = (self.model, question, str(seed), budget)
-            # A resumed study must see the same earlier runs as when it first started.
-            (self._after,) = execute(
-                "SELECT coalesce(min(after_run), (SELECT max(id) FROM runs), 0) FROM studies "
-                "WHERE model = ? AND question = ? AND seed = ? AND budget = ?",
-                study,
-            ).fetchone()
-            self._study = self._insert(
-                "studies VALUES (NULL, ?, ?, ?, ?, ?, ?, NULL)", *study, self._after, time.time()
-            )
+        with explained(self.path), self._connection as connection:
+            seed = last_seed(connection, self.model) if seed is None else seed
+            seed = fallback_seed if seed is None else seed
+            self.start = start_study(connection, self.model, question, seed, budget)
         return seed
 
     def finish(self) -> None:
+        """The runs that this study had no use for get its outputs too, where they can."""
         with explained(self.path), self._connection:
-            self._connection.execute(
-                "UPDATE studies SET finished = ? WHERE id = ?", (time.time(), self._study)
-            )
+            for run in self._ids[self._kinds == _STALE].tolist():
+                self._record(run)
+            self.start.finish()
 
-    def look_up(self, rows: Floats) -> tuple[Mask, Floats, dict[int, tuple[int, Finished]]]:
-        """Which rows are stored, their outputs, and the id and record of each failed one."""
+    def require_same_path(self, rows: Floats) -> None:
+        """Before new runs. A study that can start from any runs, and is about to leave some of its
+        own behind, starts again from them all."""
+        if self._ahead and not np.isin(keys_of(self._keyed(self._stored(rows))), self._keys).all():
+            with explained(self.path), self._connection:
+                self.start.restart()
+            raise PathChangedError
+
+    def look_up(self, rows: Floats) -> Iterator[Found]:
+        """The rows that are stored, a few at a time."""
         if not len(self._keys):
-            return np.zeros(len(rows), dtype=bool), np.full(len(rows), np.nan), {}
-        keys = keys_of(rows)
+            return
+        keyed = self._keyed(self._stored(rows))
+        keys = keys_of(keyed)
+        if self._ahead:
+            self._ahead.difference_update(keys.tolist())
         at = np.maximum(self._keys.searchsorted(keys, "right") - 1, 0)
-        found = (self._keys[at] == keys) & (self._second_keys[at] == keys_of(rows, 1))
-        outputs, failures = np.where(found, self._outputs[at], np.nan), {}
-        for index in np.flatnonzero(found & np.isnan(outputs)):
-            run = int(self._ids[at[index]])
-            with explained(self.path):
-                record = self._read_again(run, rows[index : index + 1])
-            if record is None:
-                found[index] = False
-            elif np.isfinite(record.outputs[0]):
-                outputs[index] = record.outputs[0]
-            else:
-                failures[int(index)] = run, record
-        return found, outputs, failures
-
-    def earlier(self) -> tuple[Floats, Floats]:
-        """The runs that other studies made before this one first started, failed ones included."""
+        found = (self._keys[at] == keys) & (self._second_keys[at] == keys_of(keyed, 1))
+        clean, y = found & (self._kinds[at] == _CLEAN), self._outputs[at]
+        if len(plain := (clean & ~np.isnan(y)).nonzero()[0]):
+            yield plain, Finished({SOLE: y[plain]}, len(plain)), 0
+        if len(plain) == len(rows):
+            return
         with explained(self.path):
+            named = (clean & np.isnan(y)).nonzero()[0]
+            yield from self._named(named, self._ids[at[named]])
+            for index in (found & ~clean).nonzero()[0]:
+                run = int(self._ids[at[index]])
+                if (record := self._record(run)) is not None:
+                    yield np.array([index]), record, run
+
+    def earlier(self) -> Floats:
+        """The stored `columns` of the runs that other studies made before this one first started,
+        failed ones included."""
+        with explained(self.path):
+            if self._ahead is None:
+                self._ahead = set(self._keys[np.isin(self._ids, self.start.own_runs())].tolist())
             chunks = [
-                rows[np.array(fields[0]) <= self._after]
-                for rows, _, fields in stored_runs(
-                    self._connection, self.path, self.model, self._width, "void"
-                )
-                if fields[0][0] <= self._after
+                chunk.rows[np.array(chunk.ids) <= self.start.after]
+                for chunk in self._chunks("void")
+                if chunk.ids[0] <= self.start.after
             ]
-        rows = np.concatenate([np.empty((0, self._width)), *chunks])
-        rows = rows[np.sort(np.unique(keys_of(rows), return_index=True)[1])]
-        found, outputs, _ = self.look_up(rows)
-        return rows[found], outputs[found]
+        rows = np.concatenate([np.empty((0, len(self.names))), *chunks])
+        return np.asarray(rows[np.sort(np.unique(keys_of(self._keyed(rows)), True)[1])])
 
     def add(self, calls: list[tuple[Floats, Finished]]) -> list[int]:
         """Store these calls, and return the id of each one's first run."""
         firsts = []
         with explained(self.path):
             for rows, finished in calls:
-                self._write(rows, finished)
+                self._write(self._stored(rows), finished)
                 (last,) = self._connection.execute("SELECT last_insert_rowid()").fetchone()
                 firsts.append(last - len(rows) + 1)
                 self._at_risk += finished.seconds if self._runner.batched else np.inf
@@ -199,89 +182,131 @@ class Ledger:
                 )
         self._at_risk, self._committed, self._watched = 0.0, time.monotonic(), True
 
-    def _insert(self, into: str, *values: object) -> int:
-        return int(self._connection.execute(f"INSERT INTO {into}", values).lastrowid or 0)
+    def _stored(self, rows: Floats) -> Floats:
+        return rows if self._whole else rows[:, self.columns]
+
+    def _keyed(self, stored: Floats) -> Floats:
+        return stored if self._key is None else stored[:, self._key]
+
+    def _chunks(self, extra: str) -> Iterator[Chunk]:
+        return stored_runs(self._connection, self.path, self.model, len(self.names), extra)
+
+    def _id_of(self, table: str, known: dict[Any, Any], text: str | None) -> int | None:
+        for key, own in known.items():
+            if own == text:
+                return key  # type: ignore[no-any-return]
+        key = self._connection.execute(f"INSERT INTO {table} VALUES (NULL, ?)", (text,)).lastrowid
+        known[key] = text
+        return key
+
+    def _details(self, finished: Finished, encoded: Encoded) -> dict[str, Any]:
+        """The fields that all of a call's runs share, less those that are empty."""
+        folder = finished.folder
+        if folder is not None and Path(folder).is_relative_to(home := self.path.absolute().parent):
+            folder = str(Path(folder).relative_to(home))  # survives a move
+        fields = {
+            "layout": self._id_of("layouts", self._layouts, encoded.layout),
+            "notes": finished.notes and json.dumps(finished.notes),
+            "log": finished.log,
+            "raw": finished.raw and zlib.compress(finished.raw, 1),
+            "folder": folder,
+        }
+        return {name: value for name, value in fields.items() if value}
 
     def _write(self, rows: Floats, finished: Finished) -> None:
-        good, outputs = np.isfinite(finished.outputs), finished.outputs
-        blobs = np.ascontiguousarray(rows, "<f8").view(f"V{8 * self._width}").ravel().tolist()
-        folder = finished.folder
-        if folder is not None and Path(folder).is_relative_to(self.path.absolute().parent):
-            folder = str(Path(folder).relative_to(self.path.absolute().parent))  # survives a move
+        good, encoded = finished.good(self._needed), Encoded.of(rows, finished)
+        others: dict[str, Any] = {n: repeat(v) for n, v in self._details(finished, encoded).items()}
+        if encoded.layout is not None:
+            others["outputs"] = encoded.outputs
+        remark = finished.message or None
         self._connection.executemany(
-            _INSERT,
+            _INSERT.format("".join(f", {name}" for name in others), ", ?" * len(others)),
             zip(
                 repeat(self.model),
                 repeat(self._reading),
-                blobs,
-                np.where(good, outputs, np.nan).tolist(),
-                _checksums(rows, outputs).tolist(),
+                blobs_of(rows),
+                encoded.output,
+                encoded.checksum,
                 np.where(good, OK, finished.status).tolist(),
                 repeat(finished.seconds / len(rows)),
                 repeat(time.time()),
-                (None if ok else finished.reason(i) for i, ok in enumerate(good.tolist())),
-                repeat(finished.log or None),
-                repeat(None if finished.raw is None else zlib.compress(finished.raw, 1)),
-                repeat(folder),
+                (remark if ok else finished.reason(i) for i, ok in enumerate(good.tolist())),
+                *others.values(),
             ),
         )
 
     def _index(self) -> None:
-        """Sorted keys. Of equal ones the last is the best: a readable run, and the latest."""
-        columns: list[list[Any]] = [
-            [np.empty(0, kind)] for kind in (np.int64, np.int64, np.int64, float)
-        ]
-        for rows, outputs, (ids, readings) in stored_runs(
-            self._connection, self.path, self.model, self._width, "reading"
-        ):
-            current = np.where(np.array(readings) == self._reading, outputs, np.nan)
-            for column, part in zip(
-                columns, (keys_of(rows), keys_of(rows, 1), np.array(ids), current), strict=True
-            ):
+        """Sorted keys. Of equal ones the last is the best: a good run, and the latest."""
+        kind = (
+            f"CASE WHEN reading != {self._reading} THEN {_STALE} "
+            f"WHEN coalesce(message, notes) IS NULL THEN {_CLEAN} ELSE {_DOUBTFUL} END"
+        )
+        columns: list[list[Any]] = [[np.empty(0, own)] for own in ("i8", "i8", "i8", "i1", "f8")]
+        for chunk in self._chunks(kind):
+            keyed, kinds = self._keyed(chunk.rows), np.array(chunk.extra[0], "i1")
+            parts = keys_of(keyed), keys_of(keyed, 1), np.array(chunk.ids), kinds, chunk.output
+            for column, part in zip(columns, parts, strict=True):
                 column.append(part)
-        keys, second, run_ids, values = map(np.concatenate, columns)
-        order = np.lexsort((~np.isnan(values), keys))
-        self._keys, self._second_keys, self._ids, self._outputs = (
-            part[order] for part in (keys, second, run_ids, values)
+        found = [np.concatenate(column) for column in columns]
+        order = np.lexsort((found[3], found[0]))
+        self._keys, self._second_keys, self._ids, self._kinds, self._outputs = (
+            part[order] for part in found
         )
 
-    def _read_again(self, run: int, row: Floats) -> Finished | None:
-        reading, output, status, seconds, void, message, log, raw, folder = (
-            self._connection.execute(
-                "SELECT reading, output, status, seconds, void, message, log, raw, folder "
-                "FROM runs WHERE id = ?",
-                (run,),
-            ).fetchone()
-        )
+    def _named(self, indices: Ints, runs: Ints) -> Iterator[Found]:
+        """Clean runs that have more than the one number which the index holds."""
+        size = runs_a_read(self._layouts, len(self.names))
+        for start in range(0, len(runs), size):
+            found = self._connection.execute(
+                "SELECT layout, outputs, json_each.key FROM json_each(?) "
+                "CROSS JOIN runs ON runs.id = json_each.value",
+                (json.dumps(runs[start : start + size].tolist()),),
+            )
+            for layout, group in groupby(found.fetchall(), key=lambda run: run[0]):
+                _, blobs, places = zip(*group, strict=True)
+                finished = Finished(decoded(self._layouts[layout], (), blobs), len(blobs))
+                yield indices[start + np.array(places)], finished, 0
+
+    def _record(self, run: int) -> Finished | None:
+        """The run in full, as it reads now. None if it must be made again."""
+        cursor = self._connection.execute("SELECT * FROM runs WHERE id = ?", (run,))
+        own = dict(zip((field[0] for field in cursor.description), cursor.fetchone(), strict=True))
         try:
-            raw = None if raw is None else zlib.decompress(raw)
+            raw = own["raw"] and zlib.decompress(own["raw"])
         except zlib.error:
             raise damaged(self.path, f"run {run}'s kept output is corrupt") from None
-        folder = folder and str(self.path.absolute().parent / folder)
-        values = np.array([output], dtype=float)
         record: Finished | None = Finished(
-            values,
-            FAILED if status == OK else status,
-            message or "",
-            log or "",
-            raw,
-            folder,
-            seconds,
+            decoded(self._layouts[own["layout"]], [own["output"]], [own["outputs"]]),
+            status=FAILED if own["status"] == OK else own["status"],
+            message=own["message"] or "",
+            log=own["log"] or "",
+            raw=raw,
+            folder=own["folder"] and str(self.path.absolute().parent / own["folder"]),
+            seconds=own["seconds"],
+            notes=tuple(json.loads(own["notes"] or "[]")),
         )
-        if record is not None and reading != self._reading:
-            record = self._runner.reread(record, self._readings[reading])
-            if record is not None and np.isfinite(record.outputs[0]):
-                self._connection.execute(
-                    "UPDATE runs SET reading = ?, output = ?, checksum = ?, status = ?, void = 0, "
-                    "message = NULL WHERE id = ?",
-                    (
-                        self._reading,
-                        record.outputs[0],
-                        int(_checksums(row, record.outputs)[0]),
-                        OK,
-                        run,
-                    ),
-                )
-                return record
-        self.unreadable += record is None and status == OK
-        return None if void else record
+        if record is not None and own["reading"] != self._reading:
+            earlier, record = record, self._runner.reread(record, self._readings[own["reading"]])
+            self.unreadable += record is None and own["status"] == OK
+            if record and record is not earlier and record.raw and record.good(self._needed)[0]:
+                self._rewrite(run, np.frombuffer(own["inputs"], "<f8")[None], record)
+        return None if record is None or (own["void"] and not record.good(self._needed)) else record
+
+    def _rewrite(self, run: int, row: Floats, record: Finished) -> None:
+        encoded = Encoded.of(row, record)
+        fields = {
+            "layout": None,
+            "notes": None,
+            **self._details(record, encoded),
+            "reading": self._reading,
+            "output": encoded.output[0],
+            "outputs": encoded.outputs[0],
+            "checksum": encoded.checksum[0],
+            "message": record.message or None,
+            "status": OK,
+            "void": 0,
+        }
+        settings = ", ".join(f"{name} = ?" for name in fields)
+        self._connection.execute(
+            f"UPDATE runs SET {settings} WHERE id = ?", (*fields.values(), run)
+        )

@@ -2,21 +2,25 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from fartail.errors import InputError
-from fartail.inputs.space import Space, labels
+from fartail.inputs.space import Space
 from fartail.models.drawn import bind
-from fartail.models.model import Model, Runner
+from fartail.models.model import Model
 from fartail.runs import store
 from fartail.runs.dispatch import Dispatcher
 from fartail.runs.evaluator import Evaluator
 from fartail.runs.failures import POLICIES
 from fartail.runs.ledger import Ledger
+from fartail.runs.measure import Measure
+from fartail.runs.memory import Memory
 from fartail.runs.progress import Progress
+from fartail.runs.response import Quantities, Response
+from fartail.runs.true_runs import TrueRuns
 from fartail.validation import one_of, some_seed, whole
 
 # Passed as the executor, it stops a study at the first runs that are not in the store.
@@ -39,7 +43,13 @@ def run_folders(path: Path) -> Path:
 
 @contextmanager
 def evaluating(
-    model: Model, space: Space, budget: int, settings: RunSettings, question: str
+    model: Model,
+    space: Space,
+    budget: int,
+    settings: RunSettings,
+    question: str,
+    quantities: Quantities,
+    measure: Measure,
 ) -> Iterator[tuple[Evaluator, int]]:
     """The evaluator and the seed. `question` tells this study from others in the store."""
     workers, seed = whole("workers", settings.workers), some_seed(settings.seed)
@@ -50,41 +60,45 @@ def evaluating(
     path = None if settings.store is None else Path(settings.store).absolute()
     if path is not None and path.is_dir():
         path /= "runs.sqlite"
-    runner = bind(model, space)
 
     with ExitStack() as stack:
-        progress = stack.enter_context(closing(Progress(budget, settings.progress)))
         connection = None
 
-        def equipped(runner: Runner, name: str) -> tuple[Dispatcher | None, Ledger | None]:
+        def equipped(
+            own: Model, where: Space, runs: int, measure: Measure, *, cheap: bool = False
+        ) -> Evaluator:
             nonlocal connection
+            runner = bind(own, where)
+            response = Response(quantities, runner, where.columns, stand_in=cheap)
+            progress = Progress(runs, settings.progress, "cheap runs" if cheap else "runs")
+            stack.callback(progress.close)
             dispatcher = ledger = None
             if settings.executor is not NO_RUNS:
                 place, longest = path and run_folders(path), 2.0 if path else None
                 dispatcher = Dispatcher(runner, workers, settings.executor, place, longest)
             if path is not None:
                 connection = connection or stack.enter_context(store.writing(path))
-                ledger = Ledger(connection, path, runner, name, labels(space.columns))
+                ledger = Ledger(connection, path, runner, str(own), where, response.needed)
                 stack.callback(ledger.commit, watch=True)
             if dispatcher is not None:
                 stack.callback(dispatcher.close)
-            return dispatcher, ledger
+            true = TrueRuns(
+                runner, where, response, dispatcher, ledger, progress, settings.on_failure
+            )
+            memory = Memory(true, where, measure) if quantities.formulas or where.derived else None
+            return Evaluator(true, memory, where, measure, runs, workers, companion)
 
-        def companion(other: Model, where: Space, runs: int) -> Evaluator:
+        def companion(other: Model, where: Space, runs: int, measure: Measure) -> Evaluator:
             if settings.executor is NO_RUNS:
                 raise InputError(
                     "With cheap models, points cannot be exported and imported. To run the solvers "
                     'by other means, use "fartail multifidelity" on their tables.'
                 )
-            bound = bind(other, where)
-            own = Progress(runs, settings.progress, "cheap runs")
-            stack.callback(own.close)
-            dispatcher, ledger = equipped(bound, str(other))
-            return Evaluator(bound, where, runs, dispatcher, ledger, own, *shared)
+            return equipped(other, where, runs, measure, cheap=True)
 
-        shared = settings.on_failure, workers, companion
-        dispatcher, ledger = equipped(runner, str(model))
-        for caution in runner.cautions:
+        evaluator = equipped(model, space, budget, measure)
+        ledger, progress = evaluator.runs.ledger, evaluator.progress
+        for caution in evaluator.runs.runner.cautions:
             progress.note(f"Warning: {caution}")
         if ledger is not None:
             seed = ledger.begin(question, None if settings.seed is None else seed, seed, budget)
@@ -93,6 +107,6 @@ def evaluating(
                     f"The model differs from the one in {ledger.path.name} ({ledger.changed}), so "
                     "those runs are kept but not used."
                 )
-        yield Evaluator(runner, space, budget, dispatcher, ledger, progress, *shared), seed
+        yield evaluator, seed
         if ledger is not None:
             ledger.finish()

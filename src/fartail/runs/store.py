@@ -8,10 +8,11 @@ from typing import Any
 
 from fartail.errors import StoreError
 
-VERSION = 1
+VERSION = 2
 _APPLICATION = 0x66617274
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
+# The step to each version from the one before. A new store takes them all.
+_STEPS = (
+    f"""
 CREATE TABLE models (
     id INTEGER PRIMARY KEY, description TEXT NOT NULL, columns TEXT NOT NULL,
     identity TEXT NOT NULL, volatile TEXT NOT NULL
@@ -28,9 +29,14 @@ CREATE TABLE runs (
     message TEXT, log TEXT, raw BLOB, folder TEXT
 );
 PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {VERSION};
-COMMIT;
-"""
+""",
+    """
+CREATE TABLE layouts (id INTEGER PRIMARY KEY, layout TEXT NOT NULL UNIQUE);
+ALTER TABLE runs ADD COLUMN layout INTEGER;
+ALTER TABLE runs ADD COLUMN outputs BLOB;
+ALTER TABLE runs ADD COLUMN notes TEXT;
+""",
+)
 
 
 @contextmanager
@@ -77,19 +83,23 @@ def writing(path: Path) -> Iterator[sqlite3.Connection]:
         with explained(path):
             connection = _connect(path, "rwc")
             stack.callback(connection.close)
-            if not _has_schema(connection, path):
-                connection.executescript(_SCHEMA)
-            elif (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            known = _has_schema(connection, path)
+            if known and (verdict := _quick_check(connection)) != "ok":
                 raise damaged(path, " ".join(verdict.split()[-12:]))
             # A write-ahead log needs shared memory, which network file systems do not give.
             connection.execute("PRAGMA journal_mode = TRUNCATE")
             connection.execute("PRAGMA synchronous = FULL")
+            # In one transaction, so that a kill leaves a whole store of either version.
+            if steps := "".join(_STEPS[version_of(connection) if known else 0 :]):
+                connection.executescript(
+                    f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {VERSION}; COMMIT;"
+                )
         yield connection
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection | None]:
-    """Safe beside a running study. None if nothing has been stored yet."""
+    """Safe beside a running study. It migrates nothing. None if nothing has been stored yet."""
     if not path.is_file():
         yield None
         return
@@ -100,6 +110,14 @@ def reading(path: Path) -> Iterator[sqlite3.Connection | None]:
             yield connection if _has_schema(connection, path) else None
         finally:
             connection.close()
+
+
+def version_of(connection: sqlite3.Connection) -> int:
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
+
+
+def _quick_check(connection: sqlite3.Connection) -> str:
+    return str(connection.execute("PRAGMA quick_check(1)").fetchone()[0])
 
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:

@@ -1,31 +1,42 @@
-"""`fartail check`: one run, shown in full, before a study spends many."""
+"""`fartail check`: a run shown in full, and a second to compare, before a study spends many."""
 
+import re
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from fartail.errors import ModelError
+from fartail.arrays import Floats
+from fartail.errors import ModelError, at
 from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
-from fartail.inputs.space import Space, as_space
+from fartail.inputs.space import Space
 from fartail.methods.multifidelity.method import MultiFidelity
 from fartail.models.command.runner import CommandRunner
 from fartail.models.drawn import bind
-from fartail.models.model import Model
+from fartail.models.model import SOLE, Finished, Model, Runner
 from fartail.models.reading.reading import decoded
 from fartail.runs.dispatch import execute
-from fartail.study.places import at, folder_of
+from fartail.runs.response import Response
+from fartail.study.places import folder_of
 from fartail.study.status import duration
 from fartail.study.study import Study, read_study
+from fartail.validation import listing
 
-_MOST_LINES = 60
+_MOST_LINES, _MOST_OUTPUTS = 60, 40
+# The second run moves each input by about this many standard deviations.
+_MOVE = 0.5
+# An output that then changes by more than this share of itself may come from a misread number.
+_LEAP = 0.5
+# Every solver reads this many digits, and rounding to them changes no output by this share.
+_SAFE_DIGITS, _ROUNDING = 6, 0.02
+# A number that a solver could cut short of its exponent.
+_LONG_NUMBER = re.compile(r"\.\d{11,}[eE][-+]\d")
 
 
 def check_study(path: Path) -> Iterator[str]:
     study = read_study(path)
-    space = as_space(study.inputs)
     with at(path):
         method = study.checked_method()
     yield f"{path} is valid. The method will be {method!r}."
@@ -34,44 +45,142 @@ def check_study(path: Path) -> Iterator[str]:
             if variable._plausible(1, np.random.default_rng(0)):
                 yield f"{name}: {variable!r}"
         yield from (f"Warning: {caution}" for caution in study.inputs._cautions())
-    yield from _one_run(study, study.model, space, int(study.settings.budget))
+    yield from _try_model(study, study.model, int(study.settings.budget))
     if isinstance(method, MultiFidelity):
         for model in method.cheap:
             yield f"\nThe cheap model, {model}"
-            yield from _one_run(study, model, space, method.cheap_budget)
+            yield from _try_model(study, model, method.cheap_budget)
 
 
-def _one_run(study: Study, model: Model, space: Space, budget: int) -> Iterator[str]:
+def _try_model(study: Study, model: Model, budget: int) -> Iterator[str]:
+    space, quantities = study.space, study.asked.quantities
     with at(study.path):
         runner = bind(model, space)
+        response = Response(quantities, runner, space.columns, stand_in=model is not study.model)
         runner.require_local()
-    if isinstance(study.inputs, Density):
-        rows = np.median(study.inputs._start, axis=0, keepdims=True)
-    else:
-        rows = space.values(np.zeros((1, space.dimension)))
+    median, moved = _two_rows(study, space)
     yield from (f"Warning: {caution}" for caution in runner.cautions)
     where = "one draw" if space.opaque else "the median inputs"
-    yield f"One run at {where}: {space.describe_row(rows[0])}"
+    yield f"One run at {where}: {space.describe_row(median[0])}"
     if isinstance(runner, CommandRunner):
         runner.keep = "all"
-        for name, file in runner.deck(rows[0], 0).items():
+        for name, file in runner.deck(median[0], 0).items():
             template = runner.template_text(name)
             yield f"--- {name} ---\n{_excerpt(decoded(file.content), template)}"
 
-    finished = execute(runner, rows, 0, folder_of(study.path) / "check")
-    if finished.folder:
-        yield f"The run's files are in {finished.folder}"
-    if not np.isfinite(finished.outputs[0]):
-        log = textwrap.indent(finished.log[-2000:], "  ")
-        raise ModelError(f"The run failed: {finished.reason(0)}\n{log}".rstrip())
-    yield f"Output: {finished.outputs[0]:.12g}, in {duration(finished.seconds)}"
-    total = duration(finished.seconds * -(-budget // study.workers))
+    first = execute(runner, median, 0, folder_of(study.path) / "check")
+    if first.folder:
+        yield f"The run's files are in {first.folder}"
+    if not first.good(response.needed)[0]:
+        log = textwrap.indent(first.log[-2000:], "  ")
+        raise ModelError(f"The run failed: {first.reason(0)}\n{log}".rstrip())
+    yield from _outputs(first, study.labels["units"])
+    with at(study.path):
+        values = response.values(median, first.outputs, response.good(first))
+    if (system := study.asked.system) is not None:
+        failing = [name for name, mode in system.modes.items() if mode.margin(values)[0] > 0]
+        if system.whole.margin(values)[0] > 0:
+            what = listing(failing) or system.text
+            yield f"Warning: The design fails at {where} already ({what}). Check signs and units."
+    yield from _second_run(study, runner, response, first, moved)
+
+    total = duration(first.seconds * -(-budget // study.workers))
     each = (
         "at most, since the model takes batches"
         if runner.batched
         else f"on {study.workers} at a time"
     )
     yield f"{budget:,} runs will take about {total}, {each}."
+
+
+def _two_rows(study: Study, space: Space) -> tuple[Floats, Floats]:
+    """The moves are all different, so that they do not cancel, and give values with many digits."""
+    move = _MOVE * np.random.default_rng(0).uniform(0.6, 1.4, (1, space.dimension))
+    if not isinstance(study.inputs, Density):
+        return space.values(0 * move), space.values(move)
+    start = np.median(study.inputs._start, axis=0, keepdims=True)
+    return start, start + 0.01 * move * np.where(start, abs(start), 1)
+
+
+def _outputs(finished: Finished, units: dict[str, str]) -> Iterator[str]:
+    taken = f", in {duration(finished.seconds)}"
+    if list(finished.outputs) != [SOLE]:
+        yield f"Outputs{taken}:"
+    for name, (value,) in list(finished.outputs.items())[:_MOST_OUTPUTS]:
+        shown = f"{_shown(value)} {units.get(name, '')}".rstrip()
+        yield (
+            f"Output: {shown}{taken}" if list(finished.outputs) == [SOLE] else f"  {name} = {shown}"
+        )
+        for number, line in finished.lines.get(name, ()):
+            yield f"    from line {number}: {line.strip()[:200]}"
+    yield from (f"Warning: {note}" for note in (*finished.notes, finished.message) if note)
+
+
+def _second_run(
+    study: Study, runner: Runner, response: Response, first: Finished, moved: Floats
+) -> Iterator[str]:
+    place = folder_of(study.path) / "check"
+    yield f"A second run, with the inputs moved: {study.space.describe_row(moved[0], exact=True)}"
+    second = execute(runner, moved, 1, place)
+    if failed := not response.good(second)[0]:
+        yield f"Warning: That run failed: {second.reason(0)}" + (
+            f" Its files are in {second.folder}" if second.folder else ""
+        )
+    else:
+        for name, (value,) in list(second.outputs.items())[:_MOST_OUTPUTS]:
+            yield f"  {name} = {_shown(value)}"
+        yield from (f"Warning: {note}" for note in second.notes if note not in first.notes)
+        still = [name for name in first.outputs if not _change(first, second, name)]
+        if len(still) == len(first.outputs):
+            yield (
+                "Warning: No output follows the inputs: all are exactly as before. Check that the "
+                "model uses them, that the right numbers are read, and that those have enough "
+                "digits."
+            )
+        elif still:
+            yield f"Warning: {listing(still)} did not change. Check that the right number is read."
+    leaps = failed or any(_change(first, second, name) > _LEAP for name in first.outputs)
+    if isinstance(runner, CommandRunner):
+        deck = "".join(decoded(file.content) for file in runner.deck(moved[0], 1).values())
+        if leaps or _LONG_NUMBER.search(deck):
+            yield from _with_fewer_digits(runner, response, second, moved, place)
+
+
+def _with_fewer_digits(
+    runner: CommandRunner, response: Response, second: Finished, moved: Floats, place: Path
+) -> Iterator[str]:
+    """Tells a solver that cuts long numbers short from one that is only sensitive."""
+    full, runner.digits = runner.deck(moved[0], 2), _SAFE_DIGITS
+    if runner.deck(moved[0], 2) == full:
+        return
+    third = execute(runner, moved, 2, place)
+    if not third.good(response.needed)[0]:
+        return
+    if not second.good(response.needed)[0] or any(
+        _change(third, second, name) > _ROUNDING for name in third.outputs
+    ):
+        yield (
+            f"Warning: The same inputs, rounded to {_SAFE_DIGITS} digits, give another outcome. "
+            "The solver may read only the first characters of a long number: give the placeholders "
+            "a format, as {{ x:.6e }}. Or else it has randomness of its own."
+        )
+
+
+def _change(before: Finished, after: Finished, name: str) -> float:
+    """Relative to the larger of the two. It is infinite if they cannot be compared."""
+    old, new = before.outputs[name], after.outputs.get(name)
+    if new is None or new.shape != old.shape:
+        return np.inf
+    if np.array_equal(old, new, equal_nan=True):
+        return 0.0
+    with np.errstate(invalid="ignore"):
+        return float(np.abs(new - old).max() / max(np.abs(old).max(), np.abs(new).max()))
+
+
+def _shown(value: Floats) -> str:
+    if not value.ndim:
+        return f"{value:.12g}"
+    return f"a vector of {len(value):,} values, from {value.min():.9g} to {value.max():.9g}"
 
 
 def _excerpt(filled: str, template: str) -> str:

@@ -65,9 +65,10 @@ def run(
 
 @app.command(epilog="Example: fartail check beam.toml")
 def check(path: StudyPath) -> None:
-    """Try a study with one run.
+    """Try a study with two runs.
 
-    It validates the file, shows a run at the median inputs, and estimates the total time.
+    It validates the file, shows what is read from a run at the median inputs, tests that the
+    outputs follow the inputs, and estimates the total time.
     """
     from fartail.study.check import check_study
 
@@ -122,7 +123,7 @@ def export(
     force: Annotated[bool, typer.Option("--force", help="Overwrite an existing table.")] = False,
 ) -> None:
     """Print the stored runs as CSV."""
-    from fartail.study.exchange import outdated, pending_rows, stored_rows
+    from fartail.study.exporting import outdated, pending_rows, stored_rows
     from fartail.study.tables import write_table
 
     if output is not None and output.exists():
@@ -139,8 +140,8 @@ def export(
 
 @app.command(name="import", epilog="Example: fartail import beam.toml runs.csv")
 def import_(path: StudyPath, table: Annotated[Path, typer.Argument(metavar="RUNS.csv")]) -> None:
-    """Store runs made elsewhere. The table has a column for each input, and one named output."""
-    from fartail.study.exchange import import_runs
+    """Store runs made elsewhere. The table has a column for each input and each output."""
+    from fartail.study.importing import import_runs
 
     print(import_runs(path, table))
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from fartail.errors import InputError
+from fartail.errors import InputError, at
+from fartail.formulas.formula import Formula
 from fartail.inputs.density import Density
 from fartail.inputs.families import FAMILIES, Truncated
 from fartail.inputs.fields import RandomField
@@ -12,9 +13,8 @@ from fartail.inputs.joint import Inputs
 from fartail.inputs.marginal import as_marginal
 from fartail.inputs.processes import RandomProcess
 from fartail.inputs.sampler import Sampler
-from fartail.models.expression import Expression
 from fartail.study.models import load_function
-from fartail.study.places import at, construct
+from fartail.study.places import construct
 from fartail.study.schema import Correlation, StudyFile
 from fartail.study.tables import read_table
 from fartail.validation import number, one_of, suggest
@@ -53,13 +53,18 @@ def read_inputs(file: StudyFile, folder: Path) -> Inputs | Density | Sampler:
 
 
 def _variable(entry: Any, folder: Path) -> Any:
+    if isinstance(entry, str):
+        return Formula(entry)
     if not isinstance(entry, dict):
         return number("A constant", entry)
     settings = dict(entry)
+    if not isinstance(unit := settings.pop("unit", ""), str):
+        raise InputError(f'unit is a label in text, as "kN", not {unit!r}.')
     if "distribution" not in settings and "data" not in settings:
         raise InputError(
             '"distribution" is missing. Write { distribution = "normal", mean = 5, std = 1 }, '
-            '{ data = "tests.csv", column = "yield" }, or a plain number for a constant.'
+            '{ data = "tests.csv", column = "yield" }, a plain number for a constant, or a '
+            "formula in text."
         )
     if "data" in settings:
         limits = settings.pop("truncate", None)
@@ -70,8 +75,8 @@ def _variable(entry: Any, folder: Path) -> Any:
             with at("marginal"):
                 settings["marginal"] = _variable(settings["marginal"], folder)
         if isinstance(settings.get("spectrum"), str):
-            formula = Expression(settings["spectrum"])._bind({"omega": 0})
-            settings["spectrum"] = lambda omega: formula.run(omega[:, None], 0, None).outputs
+            (formula := Formula(settings["spectrum"])).require_names(["omega"])
+            settings["spectrum"] = lambda omega: formula.evaluate({"omega": omega}, len(omega))
         return construct(EXPANSIONS[name], f"a {name}", settings)
     limits = settings.pop("truncate", None)
     if name.startswith("scipy."):

@@ -25,7 +25,10 @@ def json_schema() -> Schema:
     """In draft 4, which is what TOML editors take."""
     schema: Schema = _for_toml(StudyFile.model_json_schema(ref_template="#/definitions/{model}"))
     parts = schema["definitions"] = schema.pop("$defs")
-    parts["Variable"] = {"anyOf": [_NUMBER, *_variables()]}
+    parts["Variable"] = {"anyOf": [_NUMBER, _TEXT, *_variables()]}
+    texts = {"anyOf": [_TEXT, {"type": "object", "additionalProperties": _TEXT}]}
+    parts["ModelSection"]["properties"]["expression"] = texts
+    parts["QuestionSection"]["properties"]["fails"] = texts
     schema["properties"]["inputs"]["additionalProperties"] = {"$ref": "#/definitions/Variable"}
     run = parts["Run"]["properties"]
     tables = [_settings(kind, "name", name) for name, kind in METHODS.items()]
@@ -39,11 +42,13 @@ def json_schema() -> Schema:
 
 
 def _variables() -> list[Schema]:
-    cut = {"truncate": _table({"lower": _NUMBER, "upper": _NUMBER})}
+    cut = {"truncate": _table({"lower": _NUMBER, "upper": _NUMBER}), "unit": _TEXT}
     named = [_settings(kind, "distribution", name) for name, kind in FAMILIES.items()]
     for table in named:
         table["properties"].update(cut)
-    named += [_settings(kind, "distribution", name) for name, kind in EXPANSIONS.items()]
+    for name, kind in EXPANSIONS.items():
+        named.append(_settings(kind, "distribution", name))
+        named[-1]["properties"]["unit"] = _TEXT
     scipy = _table({"distribution": {**_TEXT, "pattern": r"^scipy\."}, **cut})
     families = {"type": "array", "items": {"enum": list(CANDIDATES)}}
     fitted = _table({"data": _TEXT, "column": _TEXT, "families": families, **cut})

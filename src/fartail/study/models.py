@@ -8,14 +8,13 @@ from typing import Any
 
 import cloudpickle
 
-from fartail.errors import InputError
+from fartail.errors import InputError, at
 from fartail.models.command.command import Command
 from fartail.models.expression import Expression
 from fartail.models.fingerprint import is_installed
 from fartail.models.function import Function
 from fartail.models.model import Model
 from fartail.models.umbridge import UMBridge
-from fartail.study.places import at
 from fartail.study.schema import ModelSection
 from fartail.validation import suggest
 
@@ -31,7 +30,11 @@ def read_model(section: ModelSection, folder: Path) -> Model:
     settings = section.model_dump(exclude_none=True)
     kinds = [kind for kind in _KINDS if kind in settings]
     if len(kinds) != 1:
-        raise InputError(f"model: Give one of {', '.join(_KINDS)}.")
+        hint = ' Several formulas go in a table, as expression = { stress = "...", tip = "..." }.'
+        raise InputError(
+            f"model: Give one of {', '.join(_KINDS)}."
+            + hint * (not kinds and "outputs" in settings)
+        )
     kind, first = kinds[0], settings.pop(kinds[0])
     for key in settings:
         if key not in inspect.signature(_KINDS[kind]).parameters:
@@ -42,12 +45,19 @@ def read_model(section: ModelSection, folder: Path) -> Model:
         if kind == "python":
             first = load_function(first, folder)
         elif kind == "command":
-            output = settings.get("output")
-            if isinstance(output, dict) and list(output) == ["python"]:
-                settings["output"] = load_function(str(output["python"]), folder)
+            if "output" in settings:
+                settings["output"] = _output(settings["output"], folder)
+            if isinstance(outputs := settings.get("outputs"), dict):
+                settings["outputs"] = {n: _output(own, folder) for n, own in outputs.items()}
             settings["folder"] = folder
         model: Model = _KINDS[kind](first, **settings)
     return model
+
+
+def _output(settings: Any, folder: Path) -> Any:
+    if isinstance(settings, dict) and settings.keys() - {"unit"} == {"python"}:
+        return load_function(str(settings["python"]), folder)
+    return settings
 
 
 def load_function(reference: str, folder: Path) -> Any:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fartail import questions
 from fartail.arrays import Floats
+from fartail.asked import whole_law
 from fartail.assembly import Origin, result_of
-from fartail.errors import InputError
+from fartail.errors import InputError, at
 from fartail.inputs.space import GROUPS, Space, log_normal
 from fartail.methods.method import Question
 from fartail.methods.multifidelity import guidance
@@ -24,7 +24,6 @@ from fartail.methods.multifidelity.method import MOST_CHEAP, MOST_PAIRS
 from fartail.methods.multifidelity.nodes import CheapSample, Nodes
 from fartail.results.event import Event
 from fartail.results.result import Result
-from fartail.study.places import at
 from fartail.study.tables import Table, name_key, read_table
 from fartail.surrogates.threads import Threads
 from fartail.validation import listing, one_of, some_seed
@@ -101,7 +100,7 @@ def multifidelity(
     cheap `columns` are those that both tables have. `diagnostics["next_rows"]` lists the rows of
     `cheap` that are most worth a fine run.
     """
-    question = questions.whole_law(edges, tail)
+    question = whole_law(edges, tail)
     if below is not None or above is not None:
         question = Question(Event(below, above))
     seed = some_seed(seed)

@@ -1,8 +1,7 @@
-"""Where a study's files go, and messages that say where in a study file the mistake is."""
+"""Where a study's files go, and how its tables become objects."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -37,14 +36,6 @@ def write_outputs(result: "Result", folder: Path) -> None:
     result.save(folder / "result.npz")
     result.plot(folder / "plot.png")
     result.report(folder / "report.html")
-
-
-@contextmanager
-def at(place: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from error.__cause__
 
 
 def construct(kind: Callable[..., Built], name: str, settings: Mapping[str, Any]) -> Built:

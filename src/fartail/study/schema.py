@@ -19,7 +19,7 @@ class Correlation(_Section):
 
 
 class ModelSection(_Section):
-    expression: str | None = None
+    expression: Any = None
     python: str | None = None
     vectorized: bool | None = None
     version: str | None = None
@@ -27,6 +27,10 @@ class ModelSection(_Section):
     templates: Any = None
     files: Any = None
     output: Any = None
+    outputs: Any = None
+    error_pattern: str | None = None
+    end_pattern: str | None = None
+    inputs: list[str] | None = None
     timeout: float | None = None
     delimiters: list[str] | None = None
     keep: str | None = None
@@ -47,6 +51,8 @@ class Bins(_Section):
 
 
 class QuestionSection(_Section):
+    fails: Any = None
+    of: str | None = None
     below: float | None = None
     above: float | None = None
     edges: list[float] | None = None
@@ -75,6 +81,7 @@ class SamplerSection(_Section):
 
 
 class StudyFile(_Section):
+    title: str | None = None
     inputs: dict[str, Any] | None = None
     density: DensitySection | None = None
     correlation: Correlation | None = None

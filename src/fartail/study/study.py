@@ -1,36 +1,37 @@
 """A study file, read and checked, and the running of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from fartail import questions
 from fartail.arrays import Floats
-from fartail.errors import InputError
+from fartail.asked import Asked, ask_distribution, ask_probability
+from fartail.errors import InputError, at
 from fartail.files import read_text
 from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
 from fartail.inputs.sampler import Sampler
-from fartail.inputs.space import as_space
+from fartail.inputs.space import Space
 from fartail.methods.choice import settle_method
-from fartail.methods.method import Method, Question
+from fartail.methods.method import Method
 from fartail.models.model import Model
-from fartail.results.event import Event
 from fartail.results.result import Result
-from fartail.runs.evaluator import PendingRunsError
 from fartail.runs.failures import POLICIES
 from fartail.runs.setup import NO_RUNS
+from fartail.runs.true_runs import PendingRunsError
 from fartail.study import schema, syntax
 from fartail.study.cluster import check_cluster, cluster_executor
 from fartail.study.inputs import read_inputs
 from fartail.study.methods import read_method
 from fartail.study.models import read_model
-from fartail.study.places import at, folder_of, store_of, write_outputs
+from fartail.study.places import folder_of, store_of, write_outputs
 from fartail.validation import one_of, whole
 
 _LIMITS = {"below", "above"}
+_EVENT = {"fails", *_LIMITS}
 
 
 @dataclass(frozen=True)
@@ -43,20 +44,28 @@ class Study:
     settings: schema.Run
     workers: int
     cluster: dict[str, Any] | None
+    # The title and the units, which only the result's readers see.
+    labels: dict[str, Any]
+
+    @property
+    def asked(self) -> Asked:
+        ask: Any = ask_probability if self.question.keys() & _EVENT else ask_distribution
+        return cast(Asked, ask(**self.question))
+
+    @property
+    def space(self) -> Space:
+        return self.asked.space(self.inputs)
 
     def run(self, *, progress: bool) -> Result:
         with at(self.path), cluster_executor(self.cluster) as executor:
             result = self._ask(executor, progress=progress)
+        result = replace(result, _record={**result._record, **self.labels})
         write_outputs(result, folder_of(self.path))
         return result
 
     def checked_method(self) -> Method:
-        if self.question.keys() & _LIMITS:
-            question = Question(Event(self.question.get("below"), self.question.get("above")))
-        else:
-            question = questions.whole_law(**self.question)
-        budget = whole("budget", self.settings.budget)
-        return settle_method(question, as_space(self.inputs), budget, self.method)[0]
+        asked, budget = self.asked, whole("budget", self.settings.budget)
+        return settle_method(asked.question, asked.system, self.space, budget, self.method).method
 
     def pending(self) -> Floats:
         """The inputs of the next runs that the study needs. Later ones may depend on those."""
@@ -65,11 +74,11 @@ class Study:
                 self._ask(NO_RUNS, progress=False)
         except PendingRunsError as stop:
             return stop.rows
-        return np.empty((0, as_space(self.inputs).width))
+        return np.empty((0, self.space.width))
 
     def _ask(self, executor: Any, *, progress: bool) -> Result:
         ask: Any = (
-            questions.probability if self.question.keys() & _LIMITS else questions.distribution
+            questions.probability if self.question.keys() & _EVENT else questions.distribution
         )
         result: Result = ask(
             self.model,
@@ -104,7 +113,18 @@ def read_study(path: Path) -> Study:
         with at("cluster"):
             check_cluster(file.cluster)
         model = read_model(file.model, path.parent)
-        return Study(path, inputs, model, question, method, file.run, workers, file.cluster)
+        parts = (question, method, file.run, workers, file.cluster, _labels(file))
+        study = Study(path, inputs, model, *parts)
+        with at("question"):
+            study.asked  # noqa: B018, its mistakes show now
+        return study
+
+
+def _labels(file: schema.StudyFile) -> dict[str, Any]:
+    outputs = file.model.outputs if isinstance(file.model.outputs, dict) else {}
+    entries = {"y": file.model.output, **(file.inputs or {}), **outputs}.items()
+    units = {name: own["unit"] for name, own in entries if isinstance(own, dict) and "unit" in own}
+    return {"title": file.title, "units": units}
 
 
 def _workers(file: schema.StudyFile) -> int:
@@ -120,10 +140,12 @@ def _workers(file: schema.StudyFile) -> int:
 
 def _question(section: schema.QuestionSection) -> dict[str, Any]:
     given = section.model_dump(exclude_none=True)
-    if len(given) > 1 and given.keys() != _LIMITS:
-        raise InputError(f"Give only one of {' and '.join(given)}.")
+    kinds = [key for key in given if key != "of"]
+    if len(kinds) > 1 and set(kinds) != _LIMITS:
+        raise InputError(f"Give only one of {' and '.join(kinds)}.")
     if bins := section.bins:
         if bins.lower >= bins.upper:
             raise InputError("bins.lower must be less than bins.upper.")
-        return {"edges": np.linspace(bins.lower, bins.upper, bins.count + 1)}
+        del given["bins"]
+        given["edges"] = np.linspace(bins.lower, bins.upper, bins.count + 1)
     return given

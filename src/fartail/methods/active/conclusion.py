@@ -102,7 +102,14 @@ class Conclusion:
             np.arange(len(outputs) + len(true)) < len(outputs),
             self._warnings(),
             diagnostics,
+            surrogate=self._predict,
         )
+
+    def _predict(self, points: Floats) -> Floats:
+        standin = self._standin
+        with one_thread():
+            outputs = standin.outputs(standin.surrogate.mean(points))
+            return np.where(standin.crashes(points)[0], np.nan, outputs)
 
     def _errors(self, cuts: Floats) -> Errors:
         """At the cuts that were asked about, and at rungs among them for any later question."""

@@ -6,7 +6,7 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from fartail.arrays import Floats
-from fartail.inputs.space import Space
+from fartail.inputs.space import Space, positions
 from fartail.surrogates.gp.regression import Coordinates
 
 
@@ -56,8 +56,10 @@ def physical_coordinates(space: Space) -> Coordinates | None:
     centre = space.values(np.zeros((1, space.dimension)))[0]
     ahead, behind = space.values(2 * identity) - centre, space.values(-2 * identity) - centre
     scale = np.linalg.norm(ahead - behind, axis=0) / 4
+    scale[positions(space.columns, space.derived)] = 0
     varies = np.flatnonzero(scale > 0)
-    straight = np.allclose(space.values(identity) - centre, ahead / 2, atol=1e-6 * scale)
+    near = (space.values(identity) - centre)[:, varies]
+    straight = np.allclose(near, ahead[:, varies] / 2, atol=1e-6 * scale[varies])
     if straight or len(varies) != space.dimension:
         return None
     return lambda points: (space.values(points) - centre)[:, varies] / scale[varies]

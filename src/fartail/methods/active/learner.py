@@ -54,8 +54,8 @@ class Learner:
     def __init__(self, question: Question, evaluator: Evaluator, rng: Generator) -> None:
         self.question, self.evaluator, self.rng = question, evaluator, rng
         self._dimension = evaluator.space.dimension
-        most = min(evaluator.budget - 4, MOST_LEARNED)
-        self.points, self.outputs = evaluator.earlier(most, most // 2)
+        most = min(evaluator.budget - (0 if evaluator.owns_earlier else 4), MOST_LEARNED)
+        self.points, self.outputs = evaluator.earlier(most, most // 2, rng)
         self._marks = marks = np.empty(0) if question.event is None else question.event.cuts
         self.selector = Selector(design.physical_coordinates(evaluator.space), marks, rng)
         self.population = Population(evaluator.space, rng, whole=question.event is None)

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.space import Space
 from fartail.methods.active.conclusion import Conclusion, half_width
 from fartail.methods.active.correction import forecast
 from fartail.methods.active.learner import MOST_LEARNED, Learner, one_thread
-from fartail.methods.method import Method, Outcome, Question, require_variation
+from fartail.methods.method import Method, Outcome, Question, Sampled, require_variation
 from fartail.methods.monte_carlo import LEAST_BUDGET, MonteCarlo
 from fartail.runs.evaluator import Evaluator
 from fartail.validation import fraction, whole
 
 MOST_DIMENSION = 200
 _LEAST_FRESH = 60
+_LEAST_A_PASS = 4
 
 
 def least_budget(dimension: int) -> int:
@@ -39,6 +41,10 @@ class ActiveLearning(Method):
             fraction("tolerance", self.tolerance)
         object.__setattr__(self, "batch", whole("batch", self.batch))
 
+    @property
+    def _sampled(self) -> Sampled:
+        return Sampled.BY_SURROGATE
+
     def _check(self, question: Question, space: Space, budget: int) -> None:
         if not space.standard:
             raise InputError(
@@ -56,6 +62,17 @@ class ActiveLearning(Method):
                 f"dimensions needs {needed:,} runs. Raise the budget, or make unimportant inputs "
                 "constant."
             )
+
+    def _check_passes(self, question: Question, space: Space, budget: int, count: int) -> None:
+        needed = least_budget(space.dimension) + _LEAST_A_PASS * (count - 1)
+        self._check(question, space, budget if count == 1 else max(budget, needed))
+        if budget < needed:
+            raise InputError(f"Active learning needs {needed:,} runs in all. Raise the budget.")
+
+    def _common_start(self, evaluator: Evaluator, rng: Generator) -> tuple[Floats | None, int]:
+        most = evaluator.budget if evaluator.owns_earlier else evaluator.budget * 3 // 4
+        points = evaluator.earlier(most, most, rng)[0]
+        return points, max(0, least_budget(evaluator.space.dimension) - _LEAST_A_PASS - len(points))
 
     def _run(self, question: Question, evaluator: Evaluator, rng: Generator) -> Outcome:
         if evaluator.workers > self.batch:

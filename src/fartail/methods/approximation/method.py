@@ -13,7 +13,7 @@ from fartail.arrays import Floats
 from fartail.errors import InputError, ModelError
 from fartail.inputs.space import Space
 from fartail.methods.approximation.search import RIVAL, DesignPoint, Search
-from fartail.methods.method import Method, Outcome, Question, most_kept
+from fartail.methods.method import Method, Outcome, Question, Sampled, most_kept
 from fartail.results.event import Event
 from fartail.results.law import Law
 from fartail.results.sensitivity import shares_by_name
@@ -40,6 +40,10 @@ class FORM(Method):
         object.__setattr__(self, "starts", whole("starts", self.starts))
         if not 1e-8 <= number("step", self.step) <= 0.5:
             raise InputError(f"step must lie between 1e-8 and 0.5, not {self.step!r}.")
+
+    @property
+    def _sampled(self) -> Sampled:
+        return Sampled.BY_SURROGATE
 
     def _check(self, question: Question, space: Space, budget: int) -> None:
         name, dimension = type(self).__name__, space.dimension
@@ -89,7 +93,7 @@ class FORM(Method):
             )
         if not best.converged and not (event.score(np.array(seen)) > 0).any():
             warnings.append(
-                f"No run has {event}: the outputs seen run from {min(seen):.6g} to "
+                f"No run has {event}: the {event.followed} seen run from {min(seen):.6g} to "
                 f"{max(seen):.6g}. Check the threshold, its sign and its units."
             )
         probability = float(special.ndtr(-best.index))
@@ -229,4 +233,7 @@ def _outcome(
         warnings,
         diagnostics,
         approximation=probability,
+        surrogate=lambda at: np.where(
+            at @ best.direction > best.index, *sides[np.argsort(~inside)]
+        ),
     )

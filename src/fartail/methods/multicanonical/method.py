@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from fartail.errors import InputError
 from fartail.inputs.space import Space
-from fartail.methods.method import Method, Outcome, Question, most_kept, require_variation
+from fartail.methods.method import Method, Outcome, Question, Sampled, most_kept, require_variation
 from fartail.methods.multicanonical.checks import settled, well_mixed
 from fartail.methods.multicanonical.ladder import Ladder, build_ladder
 from fartail.methods.multicanonical.pool import Iteration, Pool
@@ -38,6 +38,10 @@ class Multicanonical(Method):
             object.__setattr__(self, "samples", whole("samples", self.samples, LEAST_SAMPLES))
         if self.surrogate is not None and not isinstance(self.surrogate, LocalGP):
             raise InputError(f"surrogate must be None or ft.LocalGP(), not {self.surrogate!r}.")
+
+    @property
+    def _sampled(self) -> Sampled:
+        return Sampled.BY_RUNS if self.surrogate is None else Sampled.BLINDLY
 
     def _check(self, question: Question, space: Space, budget: int) -> None:
         if self.surrogate is not None:

@@ -138,7 +138,7 @@ class Refiner:
         dimension = evaluator.space.dimension
         n = neighbour_count(dimension)
         size = settings.initial or max(n, min(max(2 * n, 30), evaluator.budget // 3))
-        points, outputs = evaluator.earlier(*[3 * evaluator.budget // 4] * 2)
+        points, outputs = evaluator.earlier(most := 3 * evaluator.budget // 4, most, rng)
         while (missing := max(size - len(points), n - int(np.isfinite(outputs).sum()))) > 0:
             if missing > evaluator.remaining:
                 raise ModelError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy import special
 from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.space import GROUPS, Space
-from fartail.methods.method import Method, Outcome, Question
+from fartail.methods.method import Method, Outcome, Question, Sampled
 from fartail.methods.multifidelity import guidance
 from fartail.methods.multifidelity.cheap import CheapRuns
 from fartail.methods.multifidelity.conclusion import conclude
@@ -61,6 +61,10 @@ class MultiFidelity(Method):
         settings = {**vars(self), "cheap": [str(model) for model in self.cheap]}
         return f"MultiFidelity({', '.join(f'{k}={v!r}' for k, v in settings.items())})"
 
+    @property
+    def _sampled(self) -> Sampled:
+        return Sampled.BLINDLY
+
     def _check(self, question: Question, space: Space, budget: int) -> None:
         least, most = LEAST_PAIRS + 2 * len(self.cheap), min(MOST_PAIRS, self.cheap_budget // 4)
         if not least <= budget <= most:
@@ -70,6 +74,9 @@ class MultiFidelity(Method):
             )
         for model in self.cheap:
             bind(model, space)
+
+    def _for_passes(self, count: int) -> Method:
+        return replace(self, cheap_budget=self.cheap_budget // count)
 
     def _draws(self, budget: int) -> tuple[str, int]:
         return "adaptive", self.cheap_budget

@@ -3,22 +3,25 @@
 import os
 import re
 import shlex
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from fartail.errors import InputError
+from fartail.errors import InputError, at
 from fartail.inputs.space import Columns
 from fartail.models.command import dakota as protocol
+from fartail.models.command.collector import Output
 from fartail.models.command.deck import inside, read_files
-from fartail.models.model import Model, Runner
+from fartail.models.model import SOLE, Model, Runner
+from fartail.models.reading.logs import LogPatterns
 from fartail.models.reading.outputs import TextOutput
-from fartail.validation import one_of, positive, whole
+from fartail.validation import distinct, named, one_of, positive, whole
 
 _SCRIPTS = (".py", ".sh", ".bash", ".m", ".r", ".jl", ".pl", ".tcl", ".js", ".rb", ".bat", ".ps1")
 _SHELL_WORD = re.compile(r"\d?>>?\S*|<\S*|\|\|?|&&?|;")
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Mapping[str, str]
+OutputSettings = str | Mapping[str, Any] | Callable[[Path], Any]
 
 
 class Command(Model):
@@ -26,7 +29,8 @@ class Command(Model):
 
     `templates` are filled in and `files` are copied there; both are read now, relative to
     `folder`. `output` is a pattern for standard output, a mapping with `file`, `pattern` or
-    `column`, and `reduce`, or a function of the run's folder. docs/solvers.md has the details.
+    `column`, and `reduce`, or a function of the run's folder. `outputs` maps names to those.
+    docs/solvers.md has the details.
     """
 
     def __init__(
@@ -35,7 +39,10 @@ class Command(Model):
         *,
         templates: Paths = (),
         files: Paths = (),
-        output: str | Mapping[str, Any] | Callable[[Path], float] | None = None,
+        output: OutputSettings | None = None,
+        outputs: Mapping[str, OutputSettings] | None = None,
+        error_pattern: str | None = None,
+        end_pattern: str | None = None,
         timeout: float | None = None,
         delimiters: Sequence[str] = ("{{", "}}"),
         keep: str | None = None,
@@ -43,6 +50,7 @@ class Command(Model):
         cores: int | None = None,
         dakota: bool | str = False,
         responses: Sequence[str] = ("response_fn_1",),
+        inputs: Sequence[str] | None = None,
         version: str | None = None,
         folder: str | os.PathLike[str] = ".",
     ) -> None:
@@ -61,9 +69,19 @@ class Command(Model):
         self._dakota = dakota and one_of(
             "Dakota style", "standard" if dakota is True else dakota, protocol.STYLES
         )
-        self._output = _dakota_output(output, responses) if dakota else _output(output)
+        if output is not None and outputs is not None:
+            raise InputError("Give output or outputs, not both.")
+        if (outputs is not None and dakota) or (inputs is not None and not dakota):
+            raise InputError(
+                "A Dakota driver has inputs and responses; other commands have templates and "
+                f"outputs. Remove {'outputs' if dakota else 'inputs'}."
+            )
+        self._responses = (responses,) if isinstance(responses, str) else tuple(responses)
+        self._inputs = None if inputs is None else distinct("inputs", inputs)
+        self._outputs = _responses(output, self._responses) if dakota else _outputs(output, outputs)
+        self._patterns = LogPatterns(error_pattern, end_pattern)
         # A function may want any of a run's files when it is next changed.
-        default = "all" if callable(self._output) else "failed"
+        default = "all" if any(map(callable, self._outputs.values())) else "failed"
         self._keep = one_of("choice of keep", keep or default, ("failed", "all", "none"))
 
         base = Path(folder).absolute()
@@ -72,12 +90,14 @@ class Command(Model):
         for word in re.split(r"[\s;&|<>()'\"]+", self._text) * self._shell + self._words:
             if is_script(base, word) and not Path(word).is_absolute():
                 self._adopt(word, base)
-        target = getattr(self._output, "file", None)
-        if target is not None and inside(target) in self._templates:
-            raise InputError(f'"{target}" is both a template and the output. Rename one.')
-        # A copy of the output from some earlier run must never be taken for this run's.
-        for name in (*self._templates, target and inside(target)):
-            self._files.pop(name or "", None)
+        files_read = (getattr(own, "file", None) for own in self._outputs.values())
+        targets = [inside(file) for file in files_read if file is not None]
+        for target in targets:
+            if target in self._templates:
+                raise InputError(f'"{target}" is both a template and an output. Rename one.')
+        # A copy of an output from some earlier run must never be taken for this run's.
+        for name in (*self._templates, *targets):
+            self._files.pop(name, None)
 
     def _adopt(self, word: str, base: Path) -> None:
         """A script that the command names is copied without being listed."""
@@ -88,10 +108,10 @@ class Command(Model):
             )
         self._files = read_files([word], base) | self._files
 
-    def _bind(self, columns: Columns) -> Runner:
+    def _bind(self, columns: Columns, spare: Collection[str] = ()) -> Runner:
         from fartail.models.command.runner import CommandRunner
 
-        return CommandRunner(self, columns)
+        return CommandRunner(self, columns, spare)
 
     def __str__(self) -> str:
         return self._text
@@ -105,14 +125,22 @@ def is_script(base: Path, word: str) -> bool:
     return os.path.isfile(path) and (word.lower().endswith(_SCRIPTS) or os.access(path, os.X_OK))
 
 
+def command_marks(delimiters: tuple[str, str]) -> tuple[str, str]:
+    """A shell has braces of its own, so single ones mark no placeholder in a command."""
+    return ("{{", "}}") if delimiters[0] == "{" else delimiters
+
+
 def _words(command: Any, text: str, delimiters: tuple[str, str], *, shell: bool) -> list[str]:
     if not isinstance(command, str):
         words = [os.fspath(word) for word in command]
     else:
         opening, closing = map(re.escape, delimiters)
         tight = re.sub(rf"({opening})\s*(.*?)\s*({closing})", r"\1\2\3", text)
+        # The blanks in a placeholder's formula do not part the command's words.
+        opening, closing = map(re.escape, command_marks(delimiters))
+        tight = re.sub(f"{opening}.*?{closing}", lambda own: own[0].replace(" ", "\0"), tight)
         try:
-            words = shlex.split(tight, posix=os.name == "posix")
+            words = [w.replace("\0", " ") for w in shlex.split(tight, posix=os.name == "posix")]
         except ValueError as error:
             raise InputError(f"The command cannot be read: {error}.") from None
         bare = (
@@ -131,9 +159,19 @@ def _words(command: Any, text: str, delimiters: tuple[str, str], *, shell: bool)
     return words
 
 
-def _output(output: Any) -> Any:
+def _outputs(output: Any, outputs: Any) -> dict[str, Output]:
+    if outputs is None:
+        return {SOLE: _output(output)}
+    found = {}
+    for name, settings in named("outputs", outputs).items():
+        with at(f"outputs.{name}"):
+            found[name] = _output(settings)
+    return found
+
+
+def _output(output: Any) -> Output:
     if callable(output):
-        return output
+        return cast(Output, output)
     if isinstance(output, str):
         output = {"pattern": output}
     if not isinstance(output, Mapping | None):
@@ -143,8 +181,8 @@ def _output(output: Any) -> Any:
     return TextOutput.of(output or {})
 
 
-def _dakota_output(output: Any, responses: Sequence[str]) -> protocol.DakotaOutput:
-    names = (responses,) if isinstance(responses, str) else tuple(responses)
-    if output is None and len(names) != 1:
-        raise InputError("With several responses, output must name the one to use.")
-    return protocol.DakotaOutput(names, one_of("response", output or names[0], names))
+def _responses(output: Any, names: tuple[str, ...]) -> dict[str, Output]:
+    """All of them by name, unless one is picked or there is only one."""
+    if output is None and len(distinct("responses", names)) > 1:
+        return {name: protocol.DakotaOutput(names, name) for name in names}
+    return {SOLE: protocol.DakotaOutput(names, one_of("response", output or names[0], names))}

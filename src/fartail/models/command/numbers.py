@@ -21,3 +21,12 @@ def fit_width(value: float, width: int) -> str | None:
     if best is None or abs(float(best) - value) > 1e-3 * abs(value) + 1e-9 * (abs(value) < 1e-9):
         return None
     return best.rjust(width)
+
+
+def shortened(value: float, longest: int | None) -> str:
+    """The exact spelling, unless a solver that reads only `longest` characters would lose its
+    exponent; then as many digits as fit. Losing the last of 17 digits does no harm."""
+    text, digits = repr(value), 16
+    while longest and len(text) > longest and "e" in text:
+        text, digits = f"{value:.{digits - 1}e}", digits - 1
+    return text

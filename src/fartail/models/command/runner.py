@@ -1,69 +1,74 @@
 """One run of an external program: fill its folder, start it, read its answer, tidy up."""
 
-import json
 import os
 import shlex
 import shutil
 import signal
 import tempfile
+from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
-
-import numpy as np
 
 from fartail.arrays import Floats
 from fartail.errors import InputError, ModelError, StoreError
-from fartail.inputs.space import Columns
+from fartail.inputs.space import Columns, positions
 from fartail.models.command import dakota
-from fartail.models.command.command import Command, is_script
+from fartail.models.command.collector import LOG_BYTES, LOGS, SOLVER_FAULT, Collector, tail
+from fartail.models.command.command import Command, command_marks, is_script
 from fartail.models.command.deck import File, write_files
 from fartail.models.command.process import STDERR, STDOUT, Processes
 from fartail.models.command.template import Template
-from fartail.models.fingerprint import digest, fingerprint
-from fartail.models.model import TIMED_OUT, UNKNOWN, Finished, Runner
-from fartail.models.reading.reading import UnreadableError, decoded
-from fartail.validation import listing
-
-# An output file up to this size is stored with the run; a larger one stays in its folder.
-_MOST_RAW_BYTES = 2_000_000
-_LOG_BYTES = 8000
+from fartail.models.fingerprint import digest
+from fartail.models.model import SOLE, TIMED_OUT, UNKNOWN, Finished, Runner
+from fartail.models.reading.reading import decoded
+from fartail.validation import listing, one_of
 
 
 class CommandRunner(Runner):
     waits = True
+    # If set, decks get numbers of only this many digits, where their fields have no width.
+    digits: int | None = None
 
-    def __init__(self, command: Command, columns: Columns) -> None:
-        self._settings, self._columns, self._output = command, columns, command._output
-        self._processes = Processes()
-        self.keep = command._keep
+    def __init__(self, command: Command, columns: Columns, spare: Collection[str]) -> None:
+        self._settings, self._processes, self.keep = command, Processes(), command._keep
         delimiters = command._delimiters
         self._templates = {
             name: Template(file.content, name, delimiters, columns)
             for name, file in command._templates.items()
         }
-        # A shell has braces of its own, so only the default placeholders work in a command.
-        marks = ("{{", "}}") if delimiters[0] == "{" else delimiters
         self._words = [
-            Template(os.fsencode(word), "The command", marks, columns)
+            Template(os.fsencode(word), "The command", command_marks(delimiters), columns, None)
             for word in ([command._text] if command._shell else command._words)
         ]
         used = set().union(*(part.names for part in (*self._templates.values(), *self._words)))
+        # The inputs in a Dakota driver's parameters file.
+        self._parameters = {
+            name: columns[one_of("input", name, columns)] for name in command._inputs or columns
+        }
         if command._dakota:
-            dakota.check_names(columns)
-        elif not used:
+            dakota.check_names(self._parameters)
+            self.uses = frozenset(used.union(command._inputs)) if command._inputs else None
+        elif used:
+            self.uses = frozenset(used)
+        else:
             raise InputError(
                 f"No input reaches the solver. Put placeholders such as {delimiters[0]} "
                 f"{next(iter(columns))} {delimiters[1]} in a file, and list it in templates."
             )
-        elif unused := [name for name in columns if name not in used]:
+        if self.uses and (unused := [n for n in columns if n not in self.uses and n not in spare]):
             self.cautions = (f"No template uses {listing(unused)}, so the solver never saw it.",)
-        how = fingerprint(self._output) if callable(self._output) else self._output.recipe.encode()
-        file = "" if callable(self._output) else self._output.file or STDOUT
-        self.reading = json.dumps([file, command._timeout, digest(how)])
+
+        outputs = command._outputs
+        self._collector = Collector(outputs, command._patterns, command._timeout)
+        self.reading = self._collector.reading
+        if not callable(outputs.get(SOLE)):
+            self.declared = {name: callable(own) or own.is_vector for name, own in outputs.items()}
+        self.alias = getattr(outputs.get(SOLE), "response", None)
 
     def identity(self) -> dict[str, str]:
         settings = self._settings
         words = [self._program_digest(word) for word in settings._words[1:]]
-        protocol = settings._dakota and (settings._dakota, self._output.responses)
+        protocol = settings._dakota and (settings._dakota, settings._responses)
         return {
             "the program": self._program_digest(settings._words[0], first=True),
             "the version": digest(settings._version),
@@ -74,6 +79,7 @@ class CommandRunner(Runner):
                 settings._delimiters,
                 protocol,
             ),
+            **({"the inputs that are sent": digest(settings._inputs)} if settings._inputs else {}),
             **{name: digest(file.content) for name, file in settings._files.items()},
             **{name: digest("template", f.content) for name, f in settings._templates.items()},
         }
@@ -97,12 +103,13 @@ class CommandRunner(Runner):
     def deck(self, row: Floats, number: int) -> dict[str, File]:
         settings = self._settings
         files = {
-            name: settings._templates[name]._replace(content=template.fill(row))
+            name: settings._templates[name]._replace(content=template.fill(row, self.digits))
             for name, template in self._templates.items()
         }
         if settings._dakota:
+            sent = row[positions(self._parameters, self._parameters)]
             content = dakota.parameters_file(
-                settings._dakota, self._columns, row, self._output.responses, number
+                settings._dakota, self._parameters, sent, settings._responses, number
             )
             files[dakota.PARAMETERS] = File(content, executable=False)
         return files
@@ -131,34 +138,24 @@ class CommandRunner(Runner):
                 "execute permission, a #! line and Unix line ends."
             ) from None
 
-        finished = self._outcome(code, folder)
-        failed = not np.isfinite(finished.outputs[0])
+        fault = self._fault(code)
+        finished, stored = (fault, True) if fault else self._collector.collect(folder)
+        failed = not finished.good()[0]
         if failed:
-            finished.log = _log(folder, getattr(self._output, "file", None))
+            finished.log = _log(folder, self._collector.sources)
             if shutil.disk_usage(folder).free < 1_000_000:
                 raise StoreError(f"A run failed, and the disk that holds {folder} is full.")
-        too_large = finished.raw is not None and len(finished.raw) > _MOST_RAW_BYTES
-        if too_large:
-            finished.raw = None
-        if self.keep == "all" or (self.keep == "failed" and (failed or too_large)):
+        if self.keep == "all" or (self.keep == "failed" and (failed or not stored)):
             finished.folder = str(folder)
         else:
             shutil.rmtree(folder, ignore_errors=True)
         return finished
 
+    def reads_alike(self, reading: str) -> bool:
+        return self._collector.reads_alike(reading)
+
     def reread(self, earlier: Finished, reading: str) -> Finished | None:
-        (old_file, old_timeout, old_how), (file, timeout, how) = map(
-            json.loads, (reading, self.reading)
-        )
-        if earlier.status == TIMED_OUT:
-            return earlier if timeout is not None and timeout <= old_timeout else None
-        if how == old_how or earlier.message.startswith("The solver "):
-            return earlier
-        if earlier.raw is not None and file == old_file:
-            return self._read(earlier.raw)
-        if earlier.folder is not None and Path(earlier.folder).is_dir():
-            return self._collect(Path(earlier.folder))
-        return None
+        return self._collector.reread(earlier, reading)
 
     def cancel(self) -> None:
         self._processes.cancel()
@@ -187,58 +184,23 @@ class CommandRunner(Runner):
         except OSError:
             return word
 
-    def _outcome(self, code: int | None, folder: Path) -> Finished:
+    def _fault(self, code: int | None) -> Finished | None:
         if code is None:
-            return Finished.failure(
-                f"The solver timed out after {self._settings._timeout:g} s.", TIMED_OUT
-            )
+            waited = f"timed out after {self._settings._timeout:g} s."
+            return Finished.failure(SOLVER_FAULT + waited, TIMED_OUT)
         if code < 0:
-            return Finished.failure(
-                f"The solver was ended by signal {-code} ({signal.strsignal(-code)})."
-            )
+            name = signal.strsignal(-code)
+            return Finished.failure(f"{SOLVER_FAULT}was ended by signal {-code} ({name}).")
         # Dakota acts on no exit code but this one, so drivers do not take care over theirs.
         if code == 255 or (code and not self._settings._dakota):
-            return Finished.failure(f"The solver exited with code {code}.")
-        return self._collect(folder)
-
-    def _collect(self, folder: Path) -> Finished:
-        if callable(self._output):
-            try:
-                return Finished.value(float(self._output(folder)))
-            except Exception as error:
-                return Finished.failure(
-                    f"The output function raised {type(error).__name__}: {error}."
-                )
-        try:
-            return self._read((folder / (self._output.file or STDOUT)).read_bytes())
-        except OSError:
-            written = listing(
-                sorted(p.name for p in folder.iterdir() if p.name not in (STDOUT, STDERR))
-            )
-            return Finished.failure(
-                f"No {self._output.source} was written; the folder has {written}."
-            )
-
-    def _read(self, raw: bytes) -> Finished:
-        try:
-            finished = Finished.value(float(self._output.read(raw).value))
-        except UnreadableError as error:
-            finished = Finished.failure(str(error))
-            finished.log = decoded(raw)[-_LOG_BYTES:]
-        finished.raw = raw
-        return finished
+            return Finished.failure(f"{SOLVER_FAULT}exited with code {code}.")
+        return None
 
 
-def _log(folder: Path, output_file: str | None) -> str:
+def _log(folder: Path, sources: list[str]) -> str:
     parts = []
-    for label, name in (
-        ("standard output", STDOUT),
-        (output_file, output_file),
-        ("standard error", STDERR),
-    ):
-        if name is not None and (path := folder / name).is_file():
-            with path.open("rb") as file:
-                file.seek(max(0, path.stat().st_size - _LOG_BYTES) // 4 * 4)
-                if text := decoded(file.read()).strip():
-                    parts.append(f"--- {label} ---\n{text}")
+    for name in dict.fromkeys([STDOUT, *sources, STDERR]):
+        with suppress(OSError):
+            if text := decoded(tail(folder, name, LOG_BYTES)).strip():
+                parts.append(f"--- {LOGS.get(name, name)} ---\n{text}")
     return "\n".join(parts)

@@ -1,41 +1,65 @@
 """Input decks with placeholders. Only the placeholders' own bytes ever change."""
 
 import contextlib
+import math
 import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from fartail.arrays import Floats
-from fartail.errors import InputError, ModelError
+from fartail.errors import InputError, ModelError, at
 from fartail.files import wide_encoding
-from fartail.inputs.space import Columns
-from fartail.models.command.numbers import fit_width
-from fartail.validation import suggest
+from fartail.formulas.formula import Formula
+from fartail.inputs.space import Columns, by_name
+from fartail.models.command.numbers import fit_width, shortened
 
-_FIELD = re.compile(r"(?P<name>[^\[\]:]+?)\s*(?:\[(?P<index>\d+)\])?\s*(?::\s*(?P<spec>\S*))?")
+# A colon inside square brackets is a slice's, and starts no format.
+_FIELD = re.compile(r"(?P<formula>.*?)\s*(?::\s*(?P<spec>[^\s\]:]*))?")
+_POINT = re.compile(r"(?P<name>[^\[\]]+?)\s*\[(?P<index>\d+)\]")
 # Python's format specifications, less the fill character and the thousands separator.
 _SPEC = re.compile(r"[<>]?\+?#?0?(?P<width>\d{0,3})(?P<rest>(?:\.\d{1,2})?[eEfFgG]|d)?")
+# CalculiX reads this many characters of a number, and drops the rest without a word.
+DECK_WIDTH = 20
 
 
 @dataclass(frozen=True)
 class _Field:
+    """`columns` are those of the inputs that it uses. Without a `formula`, it is the one input.
+    A number without a `spec` is safe to cut after `longest` characters."""
+
     name: str
-    column: int | slice
+    columns: Columns
+    formula: Formula | None
     spec: str
     place: str
+    longest: int | None
 
-    def text(self, row: Floats) -> str:
-        if isinstance(self.column, slice):
-            return " ".join(map(self._format, row[self.column].tolist()))
-        return self._format(float(row[self.column]))
+    def values(self, rows: Floats) -> Floats:
+        inputs = by_name(self.columns, rows)
+        if self.formula is None:
+            return next(iter(inputs.values()))
+        with at(self.place):
+            return self.formula.evaluate(inputs, len(rows))
 
-    def _format(self, value: float) -> str:
+    def text(self, row: Floats, digits: int | None = None) -> str:
+        if self.formula is None and isinstance(column := next(iter(self.columns.values())), int):
+            return self._format(float(row[column]), digits)
+        return " ".join(self._format(v, digits) for v in self.values(row[None]).ravel().tolist())
+
+    def _format(self, value: float, digits: int | None) -> str:
+        if not math.isfinite(value):
+            raise ModelError(
+                f"{self.place}: {self.name} is {value}. Truncate the inputs, or guard the formula "
+                "with max() or where()."
+            )
         spec = _SPEC.fullmatch(self.spec)
         assert spec is not None
         width = int(spec["width"] or 0)
+        if digits and not width and spec["rest"] != "d":
+            return repr(float(f"{value:.{digits}g}"))
         if not spec["rest"]:
-            text = fit_width(value, width) if width else repr(value)
+            text = fit_width(value, width) if width else shortened(value, self.longest)
         elif spec["rest"] == "d":
             text = format(int(value), self.spec) if value.is_integer() else None
         else:
@@ -50,7 +74,12 @@ class _Field:
 
 class Template:
     def __init__(
-        self, content: bytes, label: str, delimiters: tuple[str, str], columns: Columns
+        self,
+        content: bytes,
+        label: str,
+        delimiters: tuple[str, str],
+        columns: Columns,
+        longest: int | None = DECK_WIDTH,
     ) -> None:
         # Latin-1 maps every byte to itself, so it serves any encoding that extends ASCII.
         self._encoding = wide_encoding(content) or "latin-1"
@@ -66,6 +95,9 @@ class Template:
                 self._literal(text[done : start - 1] + opening, closing)
                 done = start + 1
                 continue
+            # Of a run of braces the last open the placeholder, as in Tcl's {{{ x }}*2}.
+            while opening != closing and text.startswith(opening, start + 1):
+                start += 1
             place = f"{label}, line {text.count(chr(10), 0, start) + 1}"
             end = text.find(closing, start + len(opening))
             inside = text[start + len(opening) : end]
@@ -75,21 +107,21 @@ class Template:
                     "delimiters."
                 )
             self._literal(text[done:start], closing)
-            self._parts.append(_field(self._decoded(inside).strip(), place, columns))
+            self._parts.append(_field(self._decoded(inside).strip(), place, columns, longest))
             done = end + len(closing)
         self._literal(text[done:], closing)
-        self.names = {part.name for part in self._parts if isinstance(part, _Field)}
+        self._fields = [part for part in self._parts if isinstance(part, _Field)]
+        self.names = {name for field in self._fields for name in field.columns}
 
-    def fill(self, row: Floats) -> bytes:
-        text = "".join(part if isinstance(part, str) else part.text(row) for part in self._parts)
+    def fill(self, row: Floats, digits: int | None = None) -> bytes:
+        text = "".join(p if isinstance(p, str) else p.text(row, digits) for p in self._parts)
         return text.encode(self._encoding, "surrogatepass")
 
     def coarsened(self, rows: Floats) -> set[str]:
         """The inputs whose format hides a fair part of the differences between these rows."""
         names = set()
-        for part in self._parts:
-            if isinstance(part, _Field) and isinstance(part.column, int):
-                values = rows[:, part.column]
+        for part in self._fields:
+            if (values := part.values(rows)).ndim == 1:
                 with contextlib.suppress(ModelError):
                     written = np.array([float(part.text(row)) for row in rows])
                     if np.abs(written - values).max() > 0.1 * values.std() > 1e-9 * abs(values[0]):
@@ -106,22 +138,29 @@ class Template:
             return text
 
 
-def _field(text: str, place: str, columns: Columns) -> _Field:
+def _field(text: str, place: str, columns: Columns, longest: int | None) -> _Field:
     found = _FIELD.fullmatch(text)
-    name = found["name"] if found else text
-    if found is None or name not in columns:
-        hint = suggest(name, columns)
-        if not re.fullmatch(r"[\w .]*", name):
-            hint = "A placeholder holds a name and perhaps a format; expressions are not evaluated."
-        raise InputError(f'{place}: "{name}" is not an input. {hint}')
-    column, spec = columns[name], found["spec"] or ""
-    if found["index"]:
-        if not isinstance(column, slice) or int(found["index"]) >= column.stop - column.start:
-            raise InputError(f"{place}: {name} has no point {found['index']}. They count from 0.")
-        column = column.start + int(found["index"])
+    name, spec = (found["formula"], found["spec"] or "") if found else (text, "")
     if not _SPEC.fullmatch(spec):
         raise InputError(
             f'{place}: "{spec}" is not a number format. Write one such as 12.5e, .6f or d, or a '
             "width alone."
         )
-    return _Field(name, column, spec, place)
+    # An input's name need not be one that a formula could hold.
+    if name in columns:
+        return _Field(name, {name: columns[name]}, None, spec, place, longest)
+    if (point := _POINT.fullmatch(name)) and point["name"] in columns:
+        own, index = columns[point["name"]], int(point["index"])
+        if not isinstance(own, slice) or index >= own.stop - own.start:
+            raise InputError(f"{place}: {point['name']} has no point {index}. They count from 0.")
+        return _Field(name, {point["name"]: own.start + index}, None, spec, place, longest)
+    with at(place):
+        formula = Formula(name)
+        formula.require_names(columns)
+    used = {own: columns[own] for own in formula.names if own in columns}
+    if not used:
+        raise InputError(
+            f'{place}: "{name}" uses no input. If the braces are the deck\'s own, set other '
+            "delimiters."
+        )
+    return _Field(name, used, formula, spec, place, longest)

@@ -1,0 +1,208 @@
+"""Runs that were made elsewhere, from a table into a store."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+
+from fartail.arrays import Floats
+from fartail.errors import InputError, at
+from fartail.formulas.operations import CONSTANTS
+from fartail.models.drawn import bind
+from fartail.models.model import FAILED, SOLE, TIMED_OUT, Finished, Runner
+from fartail.runs import store
+from fartail.runs.ledger import Ledger
+from fartail.runs.records import keys_of
+from fartail.study.headings import OURS, heading, stem
+from fartail.study.places import store_of
+from fartail.study.study import Study, read_study
+from fartail.study.tables import Table, name_key, read_table
+from fartail.validation import suggest
+
+_ENTRY = re.compile(r"(?P<stem>.+?)\s*\[(?P<index>\d+)\]")
+# Two numbers for one point are the same if they agree this closely.
+_AGREEMENT = 1e-9
+
+# Each output's heading; for a vector, its entries'.
+Headings = dict[str, str | list[str]]
+
+
+def import_runs(path: Path, source: Path) -> str:
+    study = read_study(path)
+    space, file = study.space, store_of(path)
+    runner = bind(study.model, space)
+    needed = study.asked.quantities.names.difference(space.columns, CONSTANTS)
+    pending = study.pending()
+    with store.writing(file) as connection:
+        ledger = Ledger(connection, file, runner, str(study.model), space, needed)
+        with at(source):
+            table = read_table(source, ledger.names + _wanted(runner, needed, ledger.names))
+            given = np.array([table.numbers(name) for name in ledger.names], dtype=float).T
+            headings = _headings(table, study, runner, needed, ledger.names)
+            given, runs = _read_runs(table, given, ledger.names, headings, needed)
+            _require_model(table, [*ledger.names, *headings], ledger.model)
+            wanted = _snap(given, pending[:, ledger.columns])
+            rows = np.zeros((len(given), space.width))
+            rows[:, ledger.columns] = given
+            fresh = _fresh(ledger, rows, runs, needed)
+        ledger.add([(rows[i : i + 1], runs[i]) for i in fresh])
+        ledger.commit(watch=False)
+    return (
+        f"Stored {len(fresh):,} runs, of which the study was waiting for {wanted:,}; "
+        f"{len(rows) - len(fresh):,} were there already."
+    )
+
+
+def _wanted(runner: Runner, needed: Collection[str], inputs: list[str]) -> list[str]:
+    return [stem(name, inputs) for name in runner.declared or sorted(needed) or [SOLE]]
+
+
+def _headings(
+    table: Table, study: Study, runner: Runner, needed: Collection[str], inputs: list[str]
+) -> Headings:
+    """Of a model that does not declare its outputs, they are all the other columns of numbers."""
+    vectors: dict[str, dict[int, str]] = {}
+    for name in table.names:
+        if name not in inputs and (entry := _ENTRY.fullmatch(name)):
+            vectors.setdefault(entry["stem"], {})[int(entry["index"])] = name
+
+    def find(output: str) -> str | list[str] | None:
+        aliases = [runner.alias, *needed] if output == SOLE and len(needed) < 2 else []
+        for own in filter(None, [stem(output, inputs), *aliases]):
+            alike = [key for key in vectors if name_key(key) == name_key(own)]
+            if entries := vectors.get(own) or (len(alike) == 1 and vectors[alike[0]]):
+                if missing := set(range(max(entries))) - entries.keys():
+                    raise InputError(f'has no column named "{own}[{min(missing)}]".')
+                return [entries[index] for index in sorted(entries)]
+            if own in table.names or (table.has(own) and heading(own, inputs) == own):
+                return own
+        return None
+
+    outputs = list(runner.declared or ())
+    if not outputs:
+        outputs = _undeclared(table, study, needed, inputs, vectors)
+    found = {name: own for name in outputs if (own := find(name)) is not None}
+    for name in [name for name in outputs if name in needed] or outputs:
+        if name not in found:
+            own = stem(name, inputs)
+            raise InputError(f'has no column named "{own}". {suggest(own, table.names)}')
+    return found
+
+
+def _undeclared(
+    table: Table, study: Study, needed: Collection[str], inputs: list[str], vectors: Collection[str]
+) -> list[str]:
+    sole = name_key(stem(SOLE, inputs))
+    if sole in map(name_key, [*table.names, *vectors]) and set(needed) <= {SOLE}:
+        return [SOLE]
+    ours = {name_key(own) for own in (*inputs, *study.space.columns, *needed, *OURS)}
+    numbers = [n for n in table.names if n and not _ENTRY.fullmatch(n) and table.is_numeric(n)]
+    others = [name for name in (*numbers, *vectors) if name_key(name) not in ours]
+    # Without formulas, only the heading "output" says that a column is the one that is meant.
+    return [*sorted(needed), *others] if needed else [SOLE]
+
+
+def _read_runs(
+    table: Table, rows: Floats, inputs: list[str], headings: Headings, needed: Collection[str]
+) -> tuple[Floats, list[Finished]]:
+    """A row with neither an output nor a failed status has not been run, and is passed over."""
+    status = heading("status", [*inputs, *headings])
+    statuses = table.text(status) if table.has(status) else dict.fromkeys(table.rows, "")
+    columns = {
+        name: [table.numbers(one, blanks=True) for one in ([own] if isinstance(own, str) else own)]
+        for name, own in headings.items()
+    }
+    kept, runs = [], []
+    for index, (line, state) in enumerate(statuses.items()):
+        if not (finite := np.isfinite(rows[index])).all():
+            raise InputError(f"line {line}, column {inputs[finite.argmin()]}: must be finite.")
+        if (state := state.casefold()) not in ("", "ok", FAILED, TIMED_OUT):
+            raise InputError(
+                f'line {line}: status must be blank, "ok", "{FAILED}" or "{TIMED_OUT}".'
+            )
+        cells = {name: [column[index] for column in own] for name, own in columns.items()}
+        filled = {n: own for n, own in cells.items() if any(cell is not None for cell in own)}
+        if state in (FAILED, TIMED_OUT):
+            runs.append(Finished.failure("It was imported as a failed run."))
+        elif not filled:
+            continue
+        elif gaps := [
+            n for n, own in cells.items() if None in own and (n in needed or n in filled)
+        ]:
+            raise InputError(
+                f"line {line} has some outputs, but a blank in {gaps[0]}. Fill it in, or give the "
+                f'run the status "{FAILED}".'
+            )
+        else:
+            values = {n: np.array(own, dtype=float) for n, own in filled.items()}
+            single = [name for name in values if isinstance(headings[name], str)]
+            runs.append(Finished.one(values | {name: values[name][0] for name in single}))
+        kept.append(index)
+    if not runs:
+        first = next(iter(headings.values()))
+        raise InputError(f'has no row with a value under "{np.ravel(first)[0]}".')
+    return rows[kept], runs
+
+
+def _fresh(
+    ledger: Ledger, rows: Floats, runs: list[Finished], needed: Collection[str]
+) -> list[int]:
+    """The rows that add something to the store. None may contradict it, or another row."""
+    seen: dict[int, Finished] = {}
+    for key, run in zip(keys_of(rows).tolist(), runs, strict=True):
+        if run.good(needed)[0] and (clash := _clash(run, seen.setdefault(key, run), 0)):
+            raise InputError(
+                "gives both {1:.9g} and {0:.9g} for one point. Nothing was imported.".format(*clash)
+            )
+    fresh = set(range(len(rows)))
+    for where, stored, _ in ledger.look_up(rows):
+        for place, (index, good) in enumerate(
+            zip(where.tolist(), stored.good(needed), strict=True)
+        ):
+            run = runs[index]
+            if good and (clash := _clash(run, stored, place)):
+                raise InputError(
+                    "gives {:.9g} for a point that is stored with {:.9g}. Nothing was imported. Is "
+                    "the table from another model?".format(*clash)
+                )
+            if not run.good(needed)[0] or (good and run.outputs.keys() <= stored.outputs.keys()):
+                fresh.remove(index)
+    return sorted(fresh)
+
+
+def _clash(run: Finished, other: Finished, place: int) -> tuple[float, float] | None:
+    """The first of a run's numbers that differs from another's, and that other."""
+    for name in [name for name in run.outputs if name in other.outputs]:
+        own, theirs = np.ravel(run.outputs[name]), np.ravel(other.outputs[name][place])
+        for pair in zip(own.tolist(), theirs.tolist(), strict=False):
+            if abs(pair[0] - pair[1]) > _AGREEMENT * abs(pair[1]):
+                return pair
+    return None
+
+
+def _require_model(table: Table, taken: list[str], model: int) -> None:
+    """Exported tables carry the store's number for the model, which every edit to it changes."""
+    if not table.has(column := heading("model", taken)):
+        return
+    for line, given in zip(table.rows, table.numbers(column, blanks=True), strict=True):
+        if given not in (None, model):
+            raise InputError(
+                f"line {line} is for model {given:g} of the store, and the study now has model "
+                f"{model}. Nothing was imported. Undo the change to the model; or, if these "
+                f'outputs do hold for it as it is now, delete the column "{column}".'
+            )
+
+
+def _snap(rows: Floats, pending: Floats) -> int:
+    """Tables round their numbers, so a row that is very close to a wanted point becomes it."""
+    from scipy.spatial import KDTree
+
+    if not len(pending):
+        return 0
+    size = np.abs(pending).max(axis=0) + 1e-280
+    scale = np.clip(1e-3 * pending.std(axis=0), 1e-12 * size, 1e-5 * size)
+    gaps, nearest = KDTree(pending / scale).query(rows / scale, p=np.inf, distance_upper_bound=1)
+    close = np.isfinite(gaps)
+    rows[close] = pending[nearest[close]]
+    return int(close.sum())
