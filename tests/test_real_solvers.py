@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from tests.command_line import fartail, require
+from tests.systems import both, sf
 
 # The program, the threshold, and the closed form: a constant times powers of lognormal inputs.
 CASES = {
@@ -49,3 +50,27 @@ def test_a_coarse_mesh_stands_in_for_the_fine_one(tmp_path):
     answer = json.loads(done.stdout)
     assert answer["estimate"]["low"] < 0.0360 < answer["estimate"]["high"] < 0.1
     assert (answer["calls"], answer["diagnostics"]["cheap_calls"]) == (20, [300])
+
+
+def test_two_modes_of_the_bracket_match_beam_theory(tmp_path):
+    require("ccx")
+    fartail("example", "calculix", cwd=tmp_path)
+    done = fartail("run", "two_modes.toml", "--json", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    answer = json.loads(done.stdout)
+
+    # In E, load, height and strength, each mode's ratio of demand to limit is lognormal.
+    means, deviations = np.array([[210e3, 500, 40, 170], [8e3, 60, 0.6, 17]])
+    variances = np.log1p((deviations / means) ** 2)
+    powers = np.array([[0, 1, -2, -1], [-1, 1, -3, 0]])
+    centres = np.log([6e3 / 20, 4e9 / 20 / 12]) + powers @ (np.log(means) - variances / 2)
+    covariance = powers * variances @ powers.T
+    indices = -centres / np.sqrt(covariance.diagonal())
+    rho = covariance[0, 1] / np.sqrt(covariance.diagonal().prod())
+    exact = [sf(indices).sum() - both(*indices, rho), *sf(indices)]
+    assert exact == pytest.approx([2.10e-4, 8.31e-5, 1.41e-4], rel=3e-3)
+    found = [answer["estimate"], answer["modes"]["yields"], answer["modes"]["sags"]]
+    # Shear, which the theory leaves out, adds 2% to the chance of sagging.
+    assert [own["value"] for own in found] == pytest.approx(exact, rel=0.05)
+    assert (answer["calls"], answer["warnings"]) == (100, [])
+    assert answer["modes"]["yields"]["directions"]["strength"] == "low"
