@@ -44,6 +44,16 @@ def test_format_1_still_opens():
     np.testing.assert_allclose(loaded.samples["a"] + loaded.samples["b"], loaded.samples.outputs)
 
 
+def test_format_2_still_opens():
+    loaded = ft.load(DATA / "result-2.npz")
+    expected = json.loads((DATA / "result-2.json").read_text())
+    for name, mode in expected["modes"].items():
+        assert loaded.modes[name] == ft.Estimate(mode["value"], mode["low"], mode["high"])
+        assert loaded.sensitivity(name).shares == pytest.approx(mode["shares"])
+    assert loaded.estimate.to_dict() == expected["estimate"]
+    np.testing.assert_array_equal(loaded.samples["v"], loaded.samples.points)
+
+
 def test_unreadable_files_are_named(result, tmp_path, monkeypatch):
     path = tmp_path / "result.npz"
     with pytest.raises(ft.InputError, match="cannot be read"):

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import fartail as ft
+from fartail.study.exporting import stored_rows
 from tests.checks import Counted, linear
 from tests.solvers import PLANE, logged, sample, solver, study
 
@@ -201,3 +202,79 @@ def test_format_1_still_opens(tmp_path):
     x1, x2 = result.samples.points.T
     np.testing.assert_array_equal(result.samples.outputs, np.where(x2 > 0.8, np.nan, x1 + x2))
     assert result.failed
+
+
+def table_solver(folder, column="Stress"):
+    (folder / "deck.txt").write_text(
+        "Step Stress Twice\n1 {{ x2:.6f }} 7\nWARNING: list rebuilt\n2 {{ x1:.6f }} 8\n"
+    )
+    outputs = {"output": {"column": column}} if column else {"outputs": TABLE_OUTPUTS}
+    return ft.Command("cat deck.txt", templates="deck.txt", folder=folder, **outputs)
+
+
+TABLE_OUTPUTS = {"last": {"column": "Stress"}, "twice": {"column": "Twice", "reduce": "all"}}
+
+
+@pytest.mark.parametrize("file", ["store-1-command.sqlite", "store-2.sqlite"])
+def test_a_commands_stored_runs_are_found_and_read_as_they_read_now(file, tmp_path):
+    """Version 1 took the table to end at the message, and stored the wrong row."""
+    path = shutil.copy(DATA / file, tmp_path)
+    header, *rows = stored_rows(Path(path))
+    assert (len(rows), Path(path).read_bytes()) == (12, (DATA / file).read_bytes())
+    assert header[3] == ("output" if "1" in file else "last")
+    inputs = ft.Inputs({**PLANE._variables, "unused": 3.0})
+    settings = {"budget": 12, "method": ft.MonteCarlo(), "seed": 1, "store": path}
+    for column, of in ((None, "last"), ("Stress", None), (None, "last")):
+        result = ft.distribution(table_solver(tmp_path, column), inputs, of=of, **settings)
+        np.testing.assert_allclose(result.samples.outputs, result.samples["x1"], atol=1e-6)
+        assert "list rebuilt" in result.warnings[1]
+    assert result.samples["twice"].tolist() == [[7, 8]] * 12
+    assert stored(path) == [(12,)]
+
+
+@pytest.mark.parametrize("moment", ["ADD COLUMN outputs", "user_version = 2", "COMMIT"])
+def test_a_kill_in_the_middle_of_a_migration_loses_nothing(moment, tmp_path):
+    path = shutil.copy(DATA / "store-1.sqlite", tmp_path)
+    runs = stored(path, "SELECT * FROM runs")
+    # So small a cache spills the half-made changes into the file itself.
+    program = f"""
+import os, pathlib, sys
+from fartail.runs import store
+def watched(*arguments, connect=store._connect):
+    connection = connect(*arguments)
+    connection.execute("PRAGMA cache_size = 0")
+    connection.set_trace_callback(lambda sql: {moment!r} in sql and os.kill(os.getpid(), 9))
+    return connection
+store._connect = watched
+with store.writing(pathlib.Path(sys.argv[1])): pass
+"""
+    assert subprocess.run([sys.executable, "-c", program, path], check=False).returncode == -9
+    assert Path(f"{path}-journal").stat().st_size
+    assert stored(path, "PRAGMA user_version") == [(1,)]
+    assert stored(path, "SELECT * FROM runs") == runs
+    sample(ft.Function(lambda x: 0 * x[:, 0], version="1"), store=path)
+    assert stored(path, "PRAGMA user_version") == [(2,)]
+    assert [run[: len(runs[0])] for run in stored(path, "SELECT * FROM runs")] == runs
+
+
+def test_a_damaged_vector_is_noticed(tmp_path):
+    path = tmp_path / "s.db"
+    sample(lambda x: x, of="max(y)", store=path)
+    stored(path, "UPDATE runs SET outputs = zeroblob(16) WHERE id = 5")
+    with pytest.raises(ft.StoreError, match="run 5 fails its checksum"):
+        sample(lambda x: x, of="max(y)", store=path)
+
+
+@pytest.mark.parametrize("fails", ["y > 4", {"high": "y > 4", "low": "y < -4"}])
+def test_a_study_that_cannot_retrace_its_path_keeps_its_runs(fails, tmp_path, monkeypatch):
+    def ask():
+        return ft.probability(model, PLANE, fails=fails, budget=40, seed=1, store=tmp_path / "s.db")
+
+    model = Counted(wavy)
+    before = ask()
+    # As another release, or another processor's rounding, may do.
+    generator = np.random.SFC64
+    monkeypatch.setattr(np.random, "SFC64", lambda seed: generator(seed + 1))
+    after = ask()
+    assert after.estimate.value == pytest.approx(before.estimate.value, rel=0.3)
+    assert (after.to_dict(), model.calls) == (ask().to_dict(), 40)

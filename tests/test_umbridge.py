@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import fartail as ft
-from tests.solvers import sample, wait_until
+from tests.solvers import PLANE, sample, wait_until
 
 # The package's own server, held to loopback: it has no setting for the address.
 SERVER = """
@@ -45,8 +45,8 @@ def is_listening(port):
 
 
 @contextmanager
-def mock(replies):
-    """Answers the n-th evaluation with `replies[n]` if there is one, and otherwise with x1."""
+def mock(replies, sizes=(1,)):
+    """Answers the n-th evaluation with `replies[n]` if there is one, or else with its inputs."""
     seen = []
 
     class Handler(BaseHTTPRequestHandler):
@@ -56,9 +56,10 @@ def mock(replies):
         def do_POST(self):
             request = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
             if self.path != "/Evaluate":
-                return self.reply(200, '{"inputSizes": [2], "outputSizes": [1]}')
+                return self.reply(200, json.dumps({"inputSizes": [2], "outputSizes": sizes}))
             seen.append(request["input"][0])
-            reply = replies.get(len(seen), (200, json.dumps({"output": [seen[-1][:1]]})))
+            output = [seen[-1][:size] for size in sizes]
+            reply = replies.get(len(seen), (200, json.dumps({"output": output})))
             return time.sleep(1.5) if reply == "hang" else reply and self.reply(*reply)
 
         def reply(self, code, text):
@@ -113,3 +114,23 @@ def test_a_busy_server_is_retried_a_bounded_number_of_times():
         with pytest.raises(ft.ModelError, match="cannot be reached"):
             sample(ft.UMBridge(url, retries=1))
         assert len(seen) == 3
+
+
+def test_a_servers_vectors_are_named_and_kept(tmp_path):
+    inputs = ft.Inputs({"fy": ft.Normal(mean=-9, std=1), **PLANE._variables})
+    settings = {"budget": 10, "method": ft.MonteCarlo(), "seed": 0, "store": tmp_path / "s.db"}
+    with mock({}, sizes=[1, 2]) as (url, seen):
+        ft.probability(ft.UMBridge(url, output=2), inputs, fails="y > fy", **settings)
+        for outputs in (["tip", "both"], {"both": 1, "tip": 0}):
+            model = ft.UMBridge(url, outputs=outputs)
+            samples = ft.probability(model, inputs, fails="max(both) > fy", **settings).samples
+            np.testing.assert_array_equal(samples["tip"], samples["x1"])
+            np.testing.assert_array_equal(samples["both"], seen)
+        assert len(seen) == 10
+        with pytest.raises(ft.InputError, match="takes 2 numbers.*its setting inputs"):
+            ft.probability(model, inputs, fails="tip + x1 > fy", **settings)
+        model = ft.UMBridge(url, outputs=["tip", "both"], inputs=["x2", "x1"])
+        samples = ft.probability(model, inputs, fails="tip + x1 > fy", **settings).samples
+        np.testing.assert_array_equal(samples["tip"], samples["x2"])
+        with pytest.raises(ft.InputError, match="vectors of the sizes 1, 2"):
+            sample(ft.UMBridge(url, outputs=["tip"]))
