@@ -734,3 +734,24 @@ def test_reading_takes_linear_time(piece, settings):
         return time.process_time() - start
 
     assert seconds(4000) < 30 * seconds(400) + 0.1
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "quote"),
+    [
+        ("t S\n1 900 kPa\n2 9.0 MPa\n", "S", "different units"),
+        ("[[1. 2.]\n ...\n [2. 9.]]\n", 2, "in place of some rows"),
+        ("n t S\n0 0.1 2.0\n..  ...  ...\n98 0.3 9.0\n", "S", "in place of some rows"),
+        ("1 2.0 3.0\n2 3.0 9.0\n\n12 23 2026\n", 3, "stands apart"),
+        ("t S\n1 2.0\n2 3.0\n\0\0\0\0", "S", "zero bytes"),
+    ],
+)
+def test_numbers_that_are_not_what_they_seem_are_noted(text, column, quote):
+    assert quote in " ".join(read(text, column=column, reduce="max").notes)
+
+
+def test_a_matrix_that_is_printed_in_parts_needs_after():
+    text = "Columns 1 through 3\n\n1 2 3\n1 9 3\n\nColumns 4 through 6\n\n4 50 6\n4 50 6\n"
+    with pytest.raises(UnreadableError, match="other columns start"):
+        read(text, column=2, reduce="max")
+    assert read(text, column=2, reduce="max", after="Columns 1").value == 9

@@ -38,7 +38,7 @@ class Memory:
         while len(wanted):
             missing = []
             for some in self._in_parts(wanted):
-                found, outputs = self._outputs.find(decks[some])
+                found, outputs = self._find(decks[some])
                 if len(known := some[found]):
                     values[known], failed[known] = self._values(rows[known], outputs)
                 missing.append(some[~found])
@@ -60,7 +60,7 @@ class Memory:
         found, decks = self._decks.find(keys_of(points))
         keys = decks.get("deck", np.empty(0, np.int64))[among[found]]
         found &= among
-        found[found.copy()], outputs = self._outputs.find(keys)
+        found[found.copy()], outputs = self._find(keys)
         return found, outputs
 
     def values_at(self, points: Floats, among: Mask) -> tuple[Mask, Floats]:
@@ -72,6 +72,14 @@ class Memory:
             known = some[found[some]]
             values[known] = self._values(self._space.values(points[known]), outputs)[0]
         return found, values
+
+    def _find(self, decks: Ints) -> tuple[Mask, Outputs]:
+        """With every output that the model has been seen to have."""
+        found, outputs = self._outputs.find(decks)
+        return found, {
+            name: outputs[name] if name in outputs else np.full((found.sum(), *shape), np.nan)
+            for name, shape in self._response.shapes.items()
+        }
 
     def _in_parts(self, indices: Ints) -> list[Ints]:
         size = sum(int(np.prod(shape)) for shape in self._response.shapes.values())
@@ -91,8 +99,5 @@ class Memory:
 
     def _values(self, rows: Floats, outputs: Outputs) -> tuple[Floats, Mask]:
         """With which of the runs failed."""
-        for name, shape in self._response.shapes.items():
-            if name not in outputs:
-                outputs[name] = np.full((len(rows), *shape), np.nan)
         good = Finished(outputs, len(rows)).good(self._response.needed)
         return self._response.values(rows, outputs, good), ~good

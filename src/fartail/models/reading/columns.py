@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from fartail.models.reading import edges, vocabulary
 from fartail.models.reading.blocks import Block
+from fartail.models.reading.distortions import check_distortions
 from fartail.models.reading.findings import Entry, Findings
 from fartail.models.reading.joining import Joiner
 from fartail.models.reading.layout import Row
@@ -51,6 +52,7 @@ def read_column(
     columns = [(parts[0][0], _entries(parts, findings)) for parts in tables.values()]
     entries = _of_unlike_tables(columns, findings) if columns[1:] else columns[0][1]
     findings.check_ending(entries, text)
+    check_distortions(entries, lines, findings)
     return entries
 
 

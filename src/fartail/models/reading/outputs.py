@@ -94,6 +94,12 @@ class TextOutput:
     def read(self, raw: bytes) -> Reading:
         text, parse = decoded(raw), parse_spice if self.suffixes else parse_number
         findings = Findings(self.source, parse, self.reduce or "last", self.after is not None)
+        if text.endswith("\0\0"):
+            findings.note(
+                "padded",
+                f"{self.source} ends in zero bytes, as a file does whose end was never written. "
+                "Set `end_pattern` to tell a finished run.",
+            )
         if self.column is not None:
             entries = read_column(text, self.column, self._after, findings)
         elif self._pattern is not None:
