@@ -755,3 +755,40 @@ def test_a_matrix_that_is_printed_in_parts_needs_after():
     with pytest.raises(UnreadableError, match="other columns start"):
         read(text, column=2, reduce="max")
     assert read(text, column=2, reduce="max", after="Columns 1").value == 9
+
+
+def test_a_carriage_control_does_not_shift_the_columns():
+    text = (
+        "    ELEMENT      SA1            SA2         M.S.-T\n"
+        "0        1    1.000000E+01   2.000000E+01\n"
+        "0        2    1.100000E+01   2.100000E+01\n"
+    )
+    assert read(text, column="SA1", reduce="all").value.tolist() == [10, 11]
+    with pytest.raises(UnreadableError, match="does not fit the headings"):
+        read(text.replace("  ELEMENT", "ELEMENT  "), column="SA1")
+
+
+@pytest.mark.parametrize(
+    ("text", "after", "column"),
+    [
+        (
+            "displacements for set TIP and time 1\n\n21 7.4\n\n"
+            "forces for set TIP and time 1\n\n21 496.0\n",
+            "set TIP",
+            2,
+        ),
+        (
+            "SUBCASE 1\nDISPLACEMENT VECTOR\nID T3\n1 0.1\n\n"
+            "SUBCASE 1\nFORCES OF CONSTRAINT\nID T3\n1 500.0\n",
+            "SUBCASE 1",
+            "T3",
+        ),
+    ],
+)
+def test_unlike_blocks_that_after_matches_are_noted(text, after, column):
+    assert "Unlike blocks" in read(text, column=column, after=after).notes[0]
+
+
+def test_after_does_not_stop_inside_a_number():
+    text = "Load case 1\nn s\n1 2.0\n\nLoad case 10\nn s\n1 50.0\n"
+    assert read(text, column="s", after="Load case 1").value == 2

@@ -70,8 +70,20 @@ def labels(line: Line, row: Row, name: str, *, partial: bool = False) -> list[st
     counted = next((way for way in ways if len(way) == width), None)
     if counted and not line.text.startswith("  "):
         return counted
+    if counted and _is_shifted(line, row):
+        counted = None
     aligned = _aligned(line, row, name, flush=bool(counted))
     return aligned if aligned and (partial or all(aligned[1:])) else counted
+
+
+def _is_shifted(line: Line, row: Row) -> bool:
+    """Whether the first cell has no heading, and the first headings stand a cell to the right, as
+    where rows start with a printer's carriage control. That they are as many is then by chance."""
+    names = _phrase_spans(_unmarked(line.text).expandtabs())
+    below = cells.spans(row.line.text.expandtabs())
+    if not names[1:] or below[0][1] > names[0][0]:
+        return False
+    return any(cells.overlapping(name, below)[:1] == [i + 1] for i, name in enumerate(names[:3]))
 
 
 def heading_spans(line: Line, width: int) -> list[Span]:

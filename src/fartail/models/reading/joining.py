@@ -32,7 +32,9 @@ class Joiner:
         self._blocks, self._lines, self._findings = blocks, lines, findings
         self._first = blocks[0]
         self._known = set[str]()
+        # The last line that `after` matched, and the titles and headings under it.
         self._mark: Line | None = None
+        self._titles: list[Line] = []
 
     def chosen(self) -> list[tuple[Block, Line | None]]:
         """The blocks, each with the line that makes it unclear whether it belongs, if any does."""
@@ -69,9 +71,16 @@ class Joiner:
         has_rows = any(line.kind is Kind.NUMBERS and not line.is_asterisks for line in under)
         if has_rows and not block.is_headed and _since_numbers(under):
             return False
-        if self._mark and not mark.is_page_mark and not resembles(mark.text, self._mark.text):
+        titles = [
+            line
+            for line in under
+            if line.is_text and not (line.is_alert or line.is_page_mark or line.is_units)
+        ]
+        if self._mark and not mark.is_page_mark and not _is_of_a_kind(mark, self._mark):
             self._note_unlike(self._mark, mark)
-        self._mark = mark
+        elif self._titles and (new := [t for t in titles if masked(t.text) not in self._known]):
+            self._note_unlike(self._titles[0], new[0])
+        self._mark, self._titles = mark, titles
         self._learn(block, [line for line in under if line.is_text][-_KNOWN_LINES:])
         return True
 
@@ -237,6 +246,11 @@ class Joiner:
             "sides were read. If that line means failure, match it with `error_pattern`; if it "
             "starts another table, set `after`.",
         )
+
+
+def _is_of_a_kind(title: Line, other: Line) -> bool:
+    """A title's first word says what its block holds, however much else two titles share."""
+    return masked(title.cells[0]) == masked(other.cells[0]) and resembles(title.text, other.text)
 
 
 def _since_numbers(gap: list[Line]) -> list[Line]:

@@ -96,8 +96,13 @@ def sorted_lines(text: str, parse: Parser, after: re.Pattern[str] | None) -> lis
 
 def _mark(lines: list[Line], after: re.Pattern[str]) -> None:
     """If "Case 1" is a title then so is "Case 2", however much it looks like a labelled row."""
+    # "Case 1" does not mean "Case 10".
+    ends_in_digit = after.pattern[-1].isdigit()
     for line in lines:
-        line.marked = bool(after.search(line.text))
+        line.marked = any(
+            not (ends_in_digit and line.text[found.end() : found.end() + 1].isdigit())
+            for found in after.finditer(line.text)
+        )
     titles = [line for line in lines if line.marked and line.kind is Kind.MIXED]
     starts = {title.cells[0] for title in titles}
     forms = {vocabulary.masked(title.text) for title in titles}
