@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -127,6 +128,8 @@ def test_units_do_not_change_the_answer():
         ("1 < tip <= 2 or not (stress >= -1e8)", lambda a, c: (c > 1) & (c <= 2) | (a < -1)),
         ("not (tip > 0 or stress > 0)", lambda a, c: (c <= 0) & (a <= 0)),
         ("round(tip) >= 1 and round(tip) != 2", lambda a, c: (c > 0.5) & (c.round() != 2)),
+        ("any(drift > 1) or not all(drift * 0 + tip < 1)", lambda a, c: c >= 1),
+        ("(tip > 1) == True", lambda a, c: c > 1),
         ("round(tip) == 1", lambda a, c: c.round() == 1),
         ("(tip > 0) + (stress > 0) + (tip > 1) >= 2", lambda a, c: (c > 1) | (c > 0) & (a > 0)),
         ("tip > 0 and log(tip) > 0", lambda a, c: c > 1),
@@ -257,3 +260,32 @@ def test_modes_of_a_density():
         assert [m.value for m in result.modes.values()] == pytest.approx(
             stats.norm.sf([2, 2.5]), rel=0.6
         )
+
+
+@pytest.mark.parametrize(
+    ("method", "budget"), [(ft.FORM(), 200), (ft.Multicanonical(), 15_000), (None, 60)]
+)
+def test_a_mode_that_never_stirs_leaves_the_others_their_answer(method, budget):
+    fails = {"never": "0 * tip > 2", "breaks": "stress > 3e8"}
+    result = ft.probability(frame, INPUTS, fails=fails, budget=budget, method=method, seed=0)
+    assert result.modes["breaks"].value == pytest.approx(sf(3), rel=0.4)
+    assert result.modes["never"].value == 0
+    assert any(warning.startswith("never: ") for warning in result.warnings)
+
+
+def test_modes_that_always_and_never_happen_under_direct_sampling():
+    result = ft.probability(
+        frame, INPUTS, fails={"a": "tip > -9", "b": "tip > 9"}, budget=99, **DIRECT
+    )
+    assert [(mode.value, mode.high) for mode in result.modes.values()] == [
+        (1, 1),
+        (0, pytest.approx(0.03, rel=0.01)),
+    ]
+    never = ft.probability(frame, INPUTS, fails="tip > 90", budget=99, **DIRECT)
+    assert re.search(r"run from -9\d\.\d+ to -8\d\.", never.warnings[0])
+
+
+def test_a_budget_too_small_to_learn_each_mode_is_refused():
+    fails = {f"m{limit}": f"tip > {limit}" for limit in range(2, 6)}
+    with pytest.raises(ft.InputError, match="needs 32 runs in all"):
+        ft.probability(frame, INPUTS, fails=fails, budget=30)

@@ -267,3 +267,44 @@ def test_the_table_that_export_writes_is_plain_csv(tmp_path):
     write_table(stored_rows(path), tmp_path / "t.csv")
     with (tmp_path / "t.csv").open() as file:
         assert all(float(r["stress[1]"]) == 2 * float(r["x2"]) for r in csv.DictReader(file))
+
+
+def test_a_run_that_leaves_out_a_needed_output_has_failed(tmp_path):
+    def model(x1, x2):
+        first = not seen
+        seen.append(x1)
+        return {"status": "ok", "spare": None, "a": x1, **({"b": x2} if first or x2 < 0 else {})}
+
+    seen = []
+    for _ in range(2):
+        result = sample(ft.Function(model, False, "1"), 30, of="a + b", store=tmp_path / "s.db")
+    assert result.failed == (result.samples["x2"][1:] >= 0).sum() > 0
+    assert len(seen) == 30
+    with pytest.raises(ft.ModelError, match="one number as peak"):
+        sample(lambda x1: {"peak": x1.max()}, of="peak")
+
+
+def test_a_new_error_pattern_reaches_the_store(tmp_path):
+    path = study(tmp_path)
+    read_study(path).run(progress=False)
+    for pattern, failed in (("error_pattern = 'tip -1'", True), ("", False)):
+        result = read_study(study(tmp_path, model=pattern)).run(progress=False)
+        assert sum("failed" in row for row in stored_rows(path)) == result.failed
+        assert bool(result.failed) == failed
+        assert (outdated(path), len(logged(tmp_path))) == (None, 30)
+
+
+def test_a_surrogate_says_which_stored_runs_it_cannot_use(tmp_path, capsys):
+    settings = {"budget": 20, "seed": 0, "store": tmp_path / "s.db"}
+    ft.probability(solver(tmp_path, outputs={"tip": OUTPUTS["tip"]}), PLANE, above=3, **settings)
+    ft.probability(solver(tmp_path), PLANE, fails="stress[0] > 3", **settings)
+    assert "20 stored runs cannot be used" in capsys.readouterr().err
+
+
+def test_a_table_needs_no_column_for_a_derived_input(tmp_path):
+    path = study(tmp_path, fails='"tip > fy"')
+    path.write_text(path.read_text().replace("[model]\n", 'twice = "2 * x2"\n[model]\n'))
+    (tmp_path / "deck.txt").write_text(DECK.replace("2 * x2", "twice"))
+    rows = [[a, b, a] for a, b, *_ in pending_rows(path)[1:]]
+    write_table([["x1", "x2", "tip"], *rows], tmp_path / "t.csv")
+    assert "waiting for 30" in import_runs(path, tmp_path / "t.csv")

@@ -90,6 +90,16 @@ class Gaps:
             case ast.Compare(left=left, ops=[test], comparators=[right]):
                 kind = _OPPOSITES[type(test)] if negated else type(test)
                 return self._comparison(left, kind, right)
+            case ast.Call(
+                func=ast.Name(id="any" | "all" as word),
+                args=[ast.Compare(left=left, ops=[test], comparators=[right])],
+            ) if not isinstance(test, ast.Eq | ast.NotEq):
+                # The entry that is nearest to deciding it gives a margin, where a count has none.
+                rises = isinstance(test, ast.Gt | ast.GtE) == (word == "any")
+                gaps = ast.BinOp(left, ast.Sub(), right)
+                nearest = ast.Call(ast.Name("max" if rises else "min"), [gaps], [])
+                whole = ast.Compare(nearest, [test], [ast.Constant(0)])
+                return self._condition(whole, negated=negated)
             case ast.Compare():
                 return self._condition(ast.BoolOp(ast.And(), links(node)), negated=negated)
         self.formulas.append(NoComparison(spelled(node), node))
@@ -119,5 +129,5 @@ class NoComparison(Formula):
     def require_names(self, known: Collection[str], kind: str = "an input") -> None:
         raise InputError(
             f'"{self.text[:200]}" is no comparison. Say where failure starts, as in '
-            f'"{self.text[:200]} > 100". The names are: {listing(known, MOST_LISTED)}.'
+            f'"{self.text[:200]} > limit". The names are: {listing(known, MOST_LISTED)}.'
         )

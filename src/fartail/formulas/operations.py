@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-CONSTANTS = {"pi": np.pi, "e": np.e}
+CONSTANTS = {"pi": np.pi, "e": np.e, "True": 1.0, "False": 0.0}
 
 
 class Apply(NamedTuple):
@@ -55,6 +55,10 @@ def _combine(operation: np.ufunc, *values: Any) -> Any:
     return operation.reduce(np.ascontiguousarray(values[0].T), axis=1)
 
 
+def _quantify(operation: np.ufunc, truths: Any) -> Any:
+    return _combine(operation, _compare(np.not_equal, truths, 0))
+
+
 def _mean(*values: Any) -> Any:
     one_vector = len(values) == 1 and np.ndim(values[0]) == 2
     return _combine(np.add, *values) / len(values[0] if one_vector else values)
@@ -82,6 +86,8 @@ FUNCTIONS: dict[str, Apply] = {
     "max": Apply(partial(_combine, np.maximum), 0),
     "sum": Apply(partial(_combine, np.add), 0),
     "mean": Apply(_mean, 0),
+    "any": Apply(partial(_quantify, np.maximum), 1),
+    "all": Apply(partial(_quantify, np.minimum), 1),
 }
 OPERATORS: dict[type[ast.AST], Apply] = {
     ast.Add: Apply(np.add, 2),

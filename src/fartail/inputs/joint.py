@@ -1,6 +1,6 @@
 """Named inputs and their map from independent standard normals."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Real
 from types import MappingProxyType
 from typing import Any
@@ -110,7 +110,13 @@ class Inputs:
                 x[:, self._columns[name]] = variable
             elif not isinstance(variable, Formula):
                 x[:, self._columns[name]] = variable.from_normal(z[:, self._axes[name]])
+        return self._with_derived(x)
+
+    def _with_derived(self, x: Floats, known: Collection[str] = ()) -> Floats:
+        """Fills in the columns of the formulas, other than the `known` ones."""
         for name, formula in self._derived.items():
+            if name in known:
+                continue
             with at(name):
                 values = formula.evaluate(self._arguments(formula, x), len(x))
                 if values.ndim > 1:

@@ -78,13 +78,12 @@ def _defaults(
 ) -> list[tuple[Method, str]]:
     """The best first. A sampling method must suit each mode's share of the budget."""
     whole = _choose(question, space, budget)
-    if modes < 2:
+    if modes < 2 or isinstance(whole[0], ActiveLearning):
         return [whole]
     options = [whole, (MonteCarlo(), f"The budget is too small to seek each of {modes} modes.")]
-    if not isinstance(whole[0], ActiveLearning):
-        each = _choose(question, space, budget // modes)
-        if not isinstance(each[0], MonteCarlo):
-            options.insert(0, (each[0], f"{each[1]} That goes for each mode's share of it."))
+    each = _choose(question, space, budget // modes)
+    if not isinstance(each[0], MonteCarlo):
+        options.insert(0, (each[0], f"{each[1]} That goes for each mode's share of it."))
     return options
 
 

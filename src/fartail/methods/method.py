@@ -138,6 +138,10 @@ class Method(ABC):
     def _run(self, question: Question, evaluator: Evaluator, rng: Generator) -> Outcome: ...
 
 
+class FlatError(ModelError):
+    """The output does not vary, so the method has nothing to follow."""
+
+
 def most_kept(width: int) -> int:
     """How many points of `width` numbers to keep, so that memory does not grow with the run."""
     return max(200, min(50_000, 1_000_000 // width))
@@ -145,7 +149,7 @@ def most_kept(width: int) -> int:
 
 def require_variation(outputs: Floats) -> None:
     if outputs.min() == outputs.max():  # never so if a run failed
-        raise ModelError(
+        raise FlatError(
             f"The model's output is constant: {outputs.flat[0]:.9g} in all of the first "
             f"{outputs.size:,} runs. Check that it uses its inputs, and return the quantity "
             "itself, not a rounded or pass/fail value."

@@ -74,7 +74,7 @@ class MonteCarlo(Method):
 
         for points in self._batches(space, len(outputs), size, batch // size * size, rng):
             follow(found := evaluator(points, follow))
-            done = seen
+            outputs[done:seen], done = found, seen
             if sum(len(part[1]) for part in kept) < batch:
                 wanted = slice(None) if question.event is None else question.event.score(found) > 0
                 kept.append((points[wanted], found[wanted]))

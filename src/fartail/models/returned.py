@@ -22,9 +22,15 @@ def of_batch(returned: Any, count: int) -> Outputs:
         return {SOLE: _checked(y, count, "")}
     outputs = _named(returned)
     for name, values in outputs.items():
+        if not values.ndim and count > 1 and not np.isnan(values):
+            raise ModelError(
+                f"The model returned one number as {name} for {count:,} runs, but must return one "
+                "a run. Give a reduction its axis, as np.max(..., axis=1), and make a constant "
+                "an input."
+            )
         # A batch of one run may have lost its axis.
-        if count == 1 and values.shape[:1] != (1,):
-            values = values[None]
+        if not values.ndim or (count == 1 and len(values) != 1):
+            values = np.repeat(values[None], count, axis=0)
         outputs[name] = _checked(values, count, f" for {name}")
     return outputs
 
@@ -51,7 +57,13 @@ def _named(returned: Mapping[Any, Any]) -> Outputs:
             f"The model returned a mapping with the keys {list(returned)[:8]}. It must name its "
             'outputs, as {"stress": ..., "drift": ...}.'
         )
-    return {name: _as_numbers(values, f" for {name}") for name, values in returned.items()}
+    # A remark in text is no output, and None is one that is missing.
+    outputs = {
+        name: _as_numbers(np.nan if values is None else values, f" for {name}")
+        for name, values in returned.items()
+        if not isinstance(values, str)
+    }
+    return outputs or {SOLE: np.array(np.nan)}
 
 
 def _as_numbers(returned: Any, where: str = "") -> Floats:

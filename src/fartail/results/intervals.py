@@ -39,7 +39,7 @@ def binomial_limits(probability: Floats, trials: Floats) -> tuple[Floats, Floats
         special.betaincinv(np.minimum(hits, few) + 1, misses, level),
         special.gammaincinv(hits + 1, level) / trials,
     )
-    return np.where(seen, np.minimum(low, probability), 0.0), np.maximum(high, probability)
+    return np.where(seen, np.minimum(low, probability), 0.0), np.fmax(high, probability)
 
 
 def skewed_reach(values: Floats) -> tuple[float, float]:

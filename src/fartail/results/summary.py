@@ -16,6 +16,8 @@ from fartail.validation import listing
 
 # A mode's drivers are the few inputs with at least this share in it.
 _MOST_DRIVERS, _LEAST_SHARE = 4, 0.03
+# An event that is likelier than this moves no input enough to show.
+_ALL_BUT_CERTAIN = 0.95
 
 
 def headline(result: Result) -> str:
@@ -29,6 +31,9 @@ def headline(result: Result) -> str:
 
 
 def drivers(result: Result, mode: str | None) -> Sensitivity | None:
+    estimate = result.estimate if mode is None else result.modes[mode]
+    if estimate is not None and estimate.value > _ALL_BUT_CERTAIN:
+        return None
     try:
         return result.sensitivity(mode)
     except UnresolvedError:

@@ -100,6 +100,11 @@ class Evaluator:
         this study's inputs. They count as runs."""
         points, rows = self._stored(rng) if self._known is None else (self._known, self._known)
         if len(points) > most:
+            if self._known is None:
+                self.progress.note(
+                    f"The study starts from {otherwise:,} of {len(points):,} stored runs, so that "
+                    "the rest of the budget can be aimed at this question."
+                )
             some = np.linspace(0, len(points) - 1, otherwise).astype(int)
             points, rows = points[some], rows[some]
         if len(points) < (_LEAST_FOR_SPREADS if isinstance(self.measure, Margin) else 1):

@@ -91,10 +91,10 @@ class Ledger:
         return seed
 
     def finish(self) -> None:
-        """The runs that this study had no use for get its outputs too, where they can."""
+        """The study's way of reading has proved itself, so it is applied to every stored run."""
         with explained(self.path), self._connection:
             for run in self._ids[self._kinds == _STALE].tolist():
-                self._record(run)
+                self._record(run, settle=True)
             self.start.finish()
 
     def require_same_path(self, rows: Floats) -> None:
@@ -267,8 +267,9 @@ class Ledger:
                 finished = Finished(decoded(self._layouts[layout], (), blobs), len(blobs))
                 yield indices[start + np.array(places)], finished, 0
 
-    def _record(self, run: int) -> Finished | None:
-        """The run in full, as it reads now. None if it must be made again."""
+    def _record(self, run: int, *, settle: bool = False) -> Finished | None:
+        """The run in full, as it reads now. None if it must be made again. A new reading is
+        stored if it is good; or with `settle`, even if the run has failed by it."""
         cursor = self._connection.execute("SELECT * FROM runs WHERE id = ?", (run,))
         own = dict(zip((field[0] for field in cursor.description), cursor.fetchone(), strict=True))
         try:
@@ -288,12 +289,13 @@ class Ledger:
         if record is not None and own["reading"] != self._reading:
             earlier, record = record, self._runner.reread(record, self._readings[own["reading"]])
             self.unreadable += record is None and own["status"] == OK
-            if record and record is not earlier and record.raw and record.good(self._needed)[0]:
+            is_new = record is not None and record is not earlier and record.raw
+            if record and is_new and (settle or record.good(self._needed)[0]):
                 self._rewrite(run, np.frombuffer(own["inputs"], "<f8")[None], record)
         return None if record is None or (own["void"] and not record.good(self._needed)) else record
 
     def _rewrite(self, run: int, row: Floats, record: Finished) -> None:
-        encoded = Encoded.of(row, record)
+        encoded, good = Encoded.of(row, record), record.good(self._needed)[0]
         fields = {
             "layout": None,
             "notes": None,
@@ -303,8 +305,8 @@ class Ledger:
             "outputs": encoded.outputs[0],
             "checksum": encoded.checksum[0],
             "message": record.message or None,
-            "status": OK,
-            "void": 0,
+            "status": OK if good else FAILED,
+            **({"void": 0} if good else {"message": record.reason(0)}),
         }
         settings = ", ".join(f"{name} = ?" for name in fields)
         self._connection.execute(

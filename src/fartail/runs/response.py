@@ -55,6 +55,12 @@ class Response:
         """Whether a stored run is without an output that is needed."""
         return bool(self._missing(stored.outputs)) and bool(stored.good(self.needed).any())
 
+    def complete(self, new: Finished) -> None:
+        """An output that earlier runs had, and this call has left out, is NaN."""
+        if self._formulas and list(new.outputs) != [SOLE]:
+            for name in [name for name in self.shapes if name not in new.outputs]:
+                new.outputs[name] = np.full(new.count, np.nan)
+
     def good(self, finished: Finished) -> Mask:
         """Which of the call's runs have not failed."""
         good = finished.good(self.needed)

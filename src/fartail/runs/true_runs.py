@@ -18,6 +18,10 @@ from fartail.runs.response import Response
 
 # Retries wait for the end of a batch, so a solver that always fails meets this short one first.
 _FIRST_RETRIED = 8
+_NOT_KEPT = (
+    "since what was kept of them does not have what the study now reads. For a command, "
+    'keep = "all" avoids that.'
+)
 
 # Shown a batch's first values, as far as all have ended, each time that more come in.
 Watch = Callable[[Floats], None]
@@ -97,6 +101,10 @@ class TrueRuns:
         found = np.zeros(len(rows), dtype=bool)
         for where, finished, _ in () if self.ledger is None else self.ledger.look_up(rows):
             found[where] = not self.response.lacks(finished)
+        if lost := len(rows) - np.count_nonzero(found):
+            self.progress.note(f"{lost:,} stored runs cannot be used, {_NOT_KEPT}")
+        if self.ledger is not None:
+            self.ledger.unreadable = 0
         return found
 
     def warnings(self) -> list[str]:
@@ -114,10 +122,7 @@ class TrueRuns:
             else:
                 self._accept(batch, where, finished, run, final=not self._retries)
         if ledger.unreadable:
-            self.progress.note(
-                f"{ledger.unreadable:,} stored runs are repeated, since what was kept of them does "
-                'not have what the study now reads. For a command, keep = "all" avoids that.'
-            )
+            self.progress.note(f"{ledger.unreadable:,} stored runs are repeated, {_NOT_KEPT}")
             ledger.unreadable = 0
         self.progress.reused += batch.count
 
@@ -135,6 +140,8 @@ class TrueRuns:
 
         def report(done: Done) -> None:
             nonlocal stopping
+            for _, finished in done:
+                self.response.complete(finished)
             runs = self._store(rows, done)
             if stopping:
                 return self._set_aside(batch, wanted, done, runs)

@@ -233,4 +233,4 @@ def main() -> None:
         app(prog_name="fartail")
     except FartailError as error:
         print(error, file=sys.stderr)
-        sys.exit({ModelError: 3, StoreError: 4}.get(type(error), 2))
+        sys.exit(3 if isinstance(error, ModelError) else 4 if isinstance(error, StoreError) else 2)

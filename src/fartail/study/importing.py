@@ -9,6 +9,7 @@ import numpy as np
 from fartail.arrays import Floats
 from fartail.errors import InputError, at
 from fartail.formulas.operations import CONSTANTS
+from fartail.inputs.joint import Inputs
 from fartail.models.drawn import bind
 from fartail.models.model import FAILED, SOLE, TIMED_OUT, Finished, Runner
 from fartail.runs import store
@@ -38,7 +39,7 @@ def import_runs(path: Path, source: Path) -> str:
         ledger = Ledger(connection, file, runner, str(study.model), space, needed)
         with at(source):
             table = read_table(source, ledger.names + _wanted(runner, needed, ledger.names))
-            given = np.array([table.numbers(name) for name in ledger.names], dtype=float).T
+            given = _inputs(table, study, ledger)
             headings = _headings(table, study, runner, needed, ledger.names)
             given, runs = _read_runs(table, given, ledger.names, headings, needed)
             _require_model(table, [*ledger.names, *headings], ledger.model)
@@ -52,6 +53,19 @@ def import_runs(path: Path, source: Path) -> str:
         f"Stored {len(fresh):,} runs, of which the study was waiting for {wanted:,}; "
         f"{len(rows) - len(fresh):,} were there already."
     )
+
+
+def _inputs(table: Table, study: Study, ledger: Ledger) -> Floats:
+    """The stored columns. One for a derived input may be left out."""
+    rows = np.zeros((len(table.rows), study.space.width))
+    derived = study.space.derived
+    given = [name for name in ledger.names if name not in derived or table.has(name)]
+    for name, column in zip(ledger.names, ledger.columns, strict=True):
+        if name in given:
+            rows[:, column] = table.numbers(name)
+    if isinstance(study.inputs, Inputs):
+        rows = study.inputs._with_derived(rows, given)
+    return rows[:, ledger.columns]
 
 
 def _wanted(runner: Runner, needed: Collection[str], inputs: list[str]) -> list[str]:

@@ -10,10 +10,10 @@ from numpy.random import Generator
 from scipy import linalg, special
 
 from fartail.arrays import Floats
-from fartail.errors import InputError, ModelError
+from fartail.errors import InputError
 from fartail.inputs.space import Space
 from fartail.methods.approximation.search import RIVAL, DesignPoint, Search
-from fartail.methods.method import Method, Outcome, Question, Sampled, most_kept
+from fartail.methods.method import FlatError, Method, Outcome, Question, Sampled, most_kept
 from fartail.results.event import Event
 from fartail.results.law import Law
 from fartail.results.sensitivity import shares_by_name
@@ -76,7 +76,7 @@ class FORM(Method):
         search = Search(margin, space.dimension, runs, self.step, evaluator.track)
         search.explore(self.starts, rng)
         if not search.found:
-            raise ModelError(
+            raise FlatError(
                 "No design point can be sought: around every start, the output was constant or "
                 f"runs failed. Raise the method's step if the output has few digits. {_INSTEAD}"
             )

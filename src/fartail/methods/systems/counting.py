@@ -4,6 +4,7 @@ import numpy as np
 
 from fartail.arrays import Floats
 from fartail.formulas.system import System
+from fartail.methods.systems.pooling import relative_variance
 from fartail.results.estimate import Estimate
 from fartail.results.intervals import binomial_limits
 from fartail.runs.measure import Margin
@@ -30,3 +31,10 @@ class CountingMargin(Margin):
         share = np.array((inside + undefined * (reading != "safe")) / self._draws)
         low, high = binomial_limits(share, np.array(min(self._draws, worth)))
         return Estimate(float(share), float(low), float(high))
+
+
+def draws_worth(estimate: Estimate) -> float:
+    """How many independent draws would give this interval."""
+    if not estimate.low:
+        return float(-np.log(0.05) / estimate.high)
+    return (1 - estimate.value) / (estimate.value * relative_variance(estimate) or 1e-300) + 1

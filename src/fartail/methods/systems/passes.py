@@ -10,7 +10,8 @@ from fartail.arrays import Floats, Mask
 from fartail.errors import ModelError
 from fartail.formulas.condition import Condition
 from fartail.formulas.system import System
-from fartail.methods.method import Method, Outcome, Question
+from fartail.methods.method import FlatError, Method, Outcome, Question
+from fartail.methods.monte_carlo import MonteCarlo
 from fartail.methods.shortfalls import shortfalls
 from fartail.results.estimate import Estimate
 from fartail.results.event import Event
@@ -62,7 +63,7 @@ def run_passes(
         if several:
             own.progress.label, own.progress.estimate = f"P({label})", 0.0
         try:
-            outcome = method._run(replace(question, event=event), own, rng)
+            outcome = _sought(method, replace(question, event=event), own, rng, alone=not several)
         except ModelError as error:
             raise ModelError(f"While seeking {label}: {error}" if several else error) from error
         evaluator.calls += runs - own.remaining
@@ -75,3 +76,19 @@ def run_passes(
         warnings = [f"{label}: {warning}" if several else warning for warning in warnings]
         inside = outcome.select(event.score(outcome.outputs) > 0)
         yield Pass(margin.condition, event, replace(inside, warnings=warnings), own.history)
+
+
+def _sought(
+    method: Method, question: Question, evaluator: Evaluator, rng: Generator, *, alone: bool
+) -> Outcome:
+    """A mode that never stirs must not cost the answer for the others."""
+    try:
+        return method._run(question, evaluator, rng)
+    except FlatError:
+        cause = f"Nothing in {question.event} changed from run to run"
+        remedy = "Compare a quantity that changes on the way to failure."
+        if alone or not evaluator.remaining:
+            raise ModelError(f"{cause}, so the method has nothing to follow. {remedy}") from None
+    outcome = MonteCarlo()._run(question, evaluator, rng)
+    outcome.warnings.append(f"{cause}, so its other runs were sampled directly. {remedy}")
+    return outcome
