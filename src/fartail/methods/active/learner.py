@@ -86,8 +86,8 @@ class Learner:
         return True
 
     def refit(self, *, final: bool = False) -> None:
-        good = np.isfinite(self.outputs)
-        surrogate, rounding = self._fitted(self.points[good], self.outputs[good], final=final)
+        good, search = np.isfinite(self.outputs), not final and self._search()
+        surrogate, rounding = self._fitted(self.points[good], self.outputs[good], search=search)
         self.recent = [*self.recent[-1:], surrogate]
         crash_map = None if good.all() else Classifier(self.points, ~good)
         self.target = Target(self.question, StandIn(surrogate, rounding, crash_map))
@@ -99,7 +99,8 @@ class Learner:
         self.evaluator.track(self.target.watched(self.cloud))
 
     def sobol(self) -> dict[str, Any]:
-        standin = self.target.standin
+        with one_thread():
+            standin = self._from_all_runs()
 
         def error(points: Floats) -> Floats:
             mean, deviation = standin.surrogate.predict(points)
@@ -145,13 +146,26 @@ class Learner:
         outputs = self._run(points)
         with one_thread():
             self.audit.record(self.target.standin, self.aims, points, outputs, aimed)
+        self.audit.unlearned = None
+
+    def _from_all_runs(self) -> StandIn:
+        """The runs that correct the answer must be new to its surrogate, whose form was therefore
+        chosen from too few runs to fit well. Sobol indices get no such correction, so theirs is
+        chosen again, from those runs too."""
+        standin, room = self.target.standin, MOST_LEARNED - len(self.points)
+        if self.audit.unlearned is None or room <= 0:
+            return standin
+        points, outputs = (values[:room] for values in self.audit.unlearned)
+        points, outputs = np.vstack([self.points, points]), np.append(self.outputs, outputs)
+        good, self.selector.careful = np.isfinite(outputs), True
+        return StandIn(*self._fitted(points[good], outputs[good], search=True), standin.crash_map)
 
     def _fitted(
-        self, points: Floats, outputs: Floats, *, final: bool
+        self, points: Floats, outputs: Floats, *, search: bool | None
     ) -> tuple[Surrogate, Rounding]:
         """A run at a limit says only that the quantity behind it got that far. So it is fitted
         only if the surrogate would otherwise contradict it."""
-        rounding, search = Rounding.of(outputs), not final and self._search()
+        rounding = Rounding.of(outputs)
         if len(np.unique(outputs)) == 2:
             return TwoValued(points, outputs), rounding
         used = ~rounding.clipped(outputs)

@@ -35,8 +35,12 @@ class Evidence:
         rates = 1 if start.form.rank else dimension
         self._ends = np.cumsum([5, rates, dimension * start.form.rank]).tolist()
 
-    def maximise(self, effort: int, *, survey: bool = False) -> Fit:
-        """`effort` is a number of evaluations. `survey` first tries a spread of warps."""
+    def maximise(self, effort: int, *, survey: bool = False, careful: bool = False) -> Fit:
+        """`effort` is a number of evaluations. `survey` first tries a spread of warps.
+
+        The optimiser's first step is the whole gradient. From a start that fits badly, that lands
+        on the limits, where all is noise and no slope leads back. `careful` makes it a unit step.
+        """
         start = self._start
         rates = np.log(start.rates)
         rest = np.concatenate(
@@ -56,9 +60,15 @@ class Evidence:
         self._best = (np.inf, first)
         self._calls, self._effort = 0, effort
         try:
-            options = {"ftol": 1e-4, "maxls": 6}
+            unit = max(1.0, float(np.linalg.norm(self._objective(first)[1]))) if careful else 1.0
+
+            def objective(parameters: Floats) -> tuple[float, Floats]:
+                loss, gradient = self._objective(parameters)
+                return loss / unit, gradient / unit
+
+            options = {"ftol": 1e-4 / unit, "gtol": 1e-5 / unit, "maxls": 6}
             optimize.minimize(
-                self._objective, first, jac=True, method="L-BFGS-B", bounds=limits, options=options
+                objective, first, jac=True, method="L-BFGS-B", bounds=limits, options=options
             )
         except StopIteration:
             pass

@@ -34,6 +34,7 @@ class Selector:
 
     def __init__(self, physical: Coordinates | None, marks: Floats, rng: Generator) -> None:
         self._physical, self.marks, self._rng = physical, marks, rng
+        self.careful = False
         self._fits: dict[Form, Fit] = {}
         self._best: Fit | None = None
         self._split: Pieces | None = None
@@ -85,7 +86,9 @@ class Selector:
 
     def _refit(self, start: Fit, effort: int, *, survey: bool = False) -> Fit:
         evidence = Evidence(start, self._z(start), self._outputs, self.marks)
-        self._fits[start.form] = fit = evidence.maximise(effort, survey=survey)
+        self._fits[start.form] = fit = evidence.maximise(
+            effort, survey=survey, careful=self.careful
+        )
         return fit
 
     def _search(self, best: Fit) -> Fit:
