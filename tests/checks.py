@@ -5,10 +5,20 @@ from scipy import stats
 
 
 def assert_unbiased(values, truth, z=4.0):
-    """`values` has one row a seed."""
+    """`values` has one row a seed. With few seeds the standard error is itself uncertain, so the
+    limit is never below Student's for one false alarm in a thousand."""
     values = np.asarray(values, dtype=float)
     scores = (values.mean(axis=0) - truth) / stats.sem(values, axis=0)
-    assert np.abs(scores).max() < z, scores
+    limit = max(z, stats.t.isf(0.0005 / scores.size, len(values) - 1))
+    assert np.abs(scores).max() < limit, scores
+
+
+def assert_near(estimate, truth, z=4.0):
+    """For a single run, whose 95% interval must miss on one seed in twenty. The standard errors are
+    those that the interval implies on each side, on the log scale if it is positive."""
+    numbers = np.array([estimate.low, estimate.value, estimate.high, truth])
+    low, value, high, exact = np.log(numbers) if (numbers > 0).all() else numbers
+    assert z / 1.96 * (low - value) <= exact - value <= z / 1.96 * (high - value), (estimate, truth)
 
 
 def assert_covers(held, level=0.95, z=3.5):

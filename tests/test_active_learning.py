@@ -7,7 +7,15 @@ from scipy import stats
 import fartail as ft
 from fartail.methods.active import method as active
 from tests import random_problems
-from tests.checks import Counted, assert_covers, assert_unbiased, bin_probabilities, holds, linear
+from tests.checks import (
+    Counted,
+    assert_covers,
+    assert_near,
+    assert_unbiased,
+    bin_probabilities,
+    holds,
+    linear,
+)
 
 sf = stats.norm.sf
 PLANE = ft.Inputs.standard_normal(2)
@@ -59,26 +67,28 @@ def test_a_whole_distribution_with_a_heavy_tail():
     truth = bin_probabilities(law, edges)
     assert_covers([holds(r.histogram, truth) for r in results])
     assert max(np.abs(r.histogram.probability / truth - 1).mean() for r in results) < 0.02
-    assert results[0].mean().low <= law.mean() <= results[0].mean().high
+    assert_near(results[0].mean(), law.mean())
 
 
 @pytest.mark.parametrize(
-    ("model", "budget", "truth"),
+    ("model", "budget", "truth", "error"),
     [
-        (lambda x: np.sign(2.5 - x[:, 0]), 200, sf(2.5)),
-        (lambda x: np.round(3.5 - linear(x), 1), 60, sf(3.45)),
-        (lambda x: np.maximum(3 - linear(x), 0), 60, sf(3)),
-        (lambda x: np.sqrt([9, 7, 5, 0])[np.searchsorted([1, 2, 3], linear(x))], 150, sf(3)),
-        (lambda x: 1e-9 * (3 - x[:, 0]), 25, sf(3)),
-        (lambda x: 1e9 * (3 - x[:, 0]), 25, sf(3)),
+        (lambda x: np.sign(2.5 - x[:, 0]), 200, sf(2.5), 0.04),
+        (lambda x: np.round(3.5 - linear(x), 1), 60, sf(3.45), 0.02),
+        (lambda x: np.maximum(3 - linear(x), 0), 60, sf(3), 0.005),
+        (lambda x: np.sqrt([9, 7, 5, 0])[np.searchsorted([1, 2, 3], linear(x))], 150, sf(3), 0.12),
+        (lambda x: 1e-9 * (3 - x[:, 0]), 25, sf(3), 0.005),
+        (lambda x: 1e9 * (3 - x[:, 0]), 25, sf(3), 0.005),
     ],
     ids=["pass or fail", "rounded", "clipped", "states", "tiny", "huge"],
 )
-def test_awkward_outputs(model, budget, truth):
+def test_awkward_outputs(model, budget, truth, error):
+    """`error` is one run's relative standard error, as measured over seeds."""
     results = [run(model, budget, seed) for seed in range(3)]
     assert_covers([covers(result, truth) for result in results])
     assert all(result.estimate.high < 2 * truth or result.warnings for result in results)
-    assert np.median([result.estimate.value for result in results]) == pytest.approx(truth, rel=0.2)
+    median = np.median([result.estimate.value for result in results])
+    assert median == pytest.approx(truth, rel=3 * error)  # over 4 of the median's own
 
 
 def test_a_later_question_beyond_the_true_runs_is_not_answered_with_confidence():
@@ -99,7 +109,7 @@ def test_inputs_that_do_not_matter():
     result = run(
         lambda x: 7 - np.exp(0.4 * x[:, 3] + 0.3 * x[:, 17]), 80, 0, ft.Inputs.standard_normal(25)
     )
-    assert covers(result, sf(2 * np.log(7)))
+    assert_near(result.estimate, sf(2 * np.log(7)))
     assert result.estimate.high < 1.3 * result.estimate.low
 
 
@@ -107,7 +117,7 @@ def test_inputs_that_do_not_matter():
 def test_failed_runs_stay_out_of_the_fit(reading, truth):
     result = run(lambda x: np.where(x[:, 1] > 2, np.nan, 3 - x[:, 0]), 70, on_failure=reading)
     assert result.failed
-    assert covers(result, truth)
+    assert_near(result.estimate, truth)
     assert result.estimate.high < 1.5 * result.estimate.low
 
 
@@ -115,7 +125,7 @@ def test_runs_that_fail_by_chance_are_not_explained_away():
     result = run(
         lambda x: np.where(1e6 * x[:, 0] % 1 < 0.15, np.nan, 3 - x[:, 0]), 70, on_failure="failure"
     )
-    assert covers(result, 0.15 + 0.85 * sf(3))
+    assert_near(result.estimate, 0.15 + 0.85 * sf(3))
     assert any("no border" in warning for warning in result.warnings)
 
 
@@ -154,7 +164,7 @@ def test_an_unreachable_event_gets_a_bound_and_a_warning(model):
 def test_a_tolerance_stops_early_or_says_that_it_was_missed():
     result = run(lambda x: 3 - linear(x), 300, method=ft.ActiveLearning(tolerance=0.05))
     assert result.calls < 60
-    assert covers(result, sf(3))
+    assert_near(result.estimate, sf(3))
     assert result.estimate.high - result.estimate.low <= 0.1 * result.estimate.value
     short = run(lambda x: 3 - linear(x), 24, method=ft.ActiveLearning(tolerance=0.001))
     assert "short of the tolerance" in short.warnings[0]

@@ -59,16 +59,19 @@ def test_the_compiled_posterior_agrees_with_the_plain_one(threads, monkeypatch):
         np.array([-1, 0.4, 0.8, -0.6, 0.3]),
         np.array([0.2, 0.8]),
     )
-    differences = []
-    for seed in range(6):
-        rng = np.random.default_rng(seed)
-        posterior = Posterior(prior, 1, 1000, threads, rng)
+    # A small population is biased, so the slow oracle gets one large one. Its standard error is
+    # the spread of the compiled ones, which are of the same size.
+    rng, size, means = np.random.default_rng(0), 300, []
+    for _ in range(24):
+        posterior = Posterior(prior, 1, size, threads, rng)
         for pair in zip(x[:, None], y, strict=True):
             posterior.add(*pair)
-        particles, weights, _ = expansion_oracle.fit(x, y, 60, rng)
-        plain = weights @ [expansion_oracle.curve(p, at) for p in particles]
-        differences.append(posterior.conditionals(at[:, None], 1000).mode.mean(axis=0) - plain)
-    assert_unbiased(differences, 0)
+        means.append(posterior.conditionals(at[:, None], size).mode.mean(axis=0))
+    particles, weights, _ = expansion_oracle.fit(x, y, size, rng)
+    plain = weights @ [expansion_oracle.curve(p, at) for p in particles]
+    error = np.std(means, axis=0, ddof=1)
+    assert (np.abs(plain - np.mean(means, axis=0)) < 4 * error).all()
+    assert error.max() < 0.1
 
 
 def test_a_curve_and_a_changing_spread_are_learned(threads):

@@ -39,7 +39,7 @@ def test_the_odds_of_two_families_are_those_of_their_closed_form_evidences():
 
 @pytest.mark.parametrize("name", LAWS)
 def test_the_right_family_wins_as_data_grow(name):
-    values = LAWS[name].rvs(4000, random_state=1)
+    values = LAWS[name].rvs(4000, random_state=np.random.default_rng(1))
     few, many = (ft.fit(values[:count]).families for count in (12, 4000))
     assert few[name].probability < 0.99 < many[name].probability
     assert next(iter(many)) == name == min(many, key=lambda n: many[n].bic)
@@ -67,7 +67,8 @@ def test_the_range_over_plausible_laws_is_the_exact_one(method):
 def test_that_range_holds_the_truth():
     held = []
     for seed in range(12):
-        fitted = ft.fit(LAWS["weibull"].rvs(30, random_state=seed), ["weibull", "normal"])
+        values = LAWS["weibull"].rvs(30, random_state=np.random.default_rng(seed))
+        fitted = ft.fit(values, ["weibull", "normal"])
         inputs = ft.Inputs({"r": ft.Truncated(fitted, lower=0)})
         method = ft.ImportanceSampling()
         spread = ft.probability(

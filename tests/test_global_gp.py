@@ -51,6 +51,13 @@ def test_the_evidences_gradient(form):
     np.testing.assert_allclose(evidence._objective(at)[1], numeric, rtol=2e-3, atol=2e-3)
 
 
+def test_a_careful_fit_from_a_bad_start_does_not_take_everything_for_noise():
+    x = points(100, 2)
+    start, y = Fit.first(Form(shape=2), 2), np.sin(2 * x).sum(axis=1)
+    fit = Evidence(start, x, y, NO_MARKS).maximise(60, careful=True)
+    assert fit.variances[4] < 1e-3
+
+
 def test_predictions_match_the_textbook_formulas():
     x, fresh = points(30, 3), points(9, 3, 1)
     fit, y = Fit.first(Form(), 3), np.sin(x).sum(axis=1)

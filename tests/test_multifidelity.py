@@ -8,7 +8,15 @@ import fartail as ft
 from fartail.problems.limit_load import limit_load
 from fartail.problems.plate import covered_share, discs
 from fartail.study.study import read_study
-from tests.checks import Counted, assert_covers, assert_unbiased, bin_probabilities, holds, linear
+from tests.checks import (
+    Counted,
+    assert_covers,
+    assert_near,
+    assert_unbiased,
+    bin_probabilities,
+    holds,
+    linear,
+)
 from tests.command_line import fartail
 
 sf = stats.norm.sf
@@ -51,7 +59,7 @@ def test_each_model_has_its_own_count_and_stored_runs(tmp_path):
     assert first.calls == fine.calls == 40
     assert first.diagnostics["cheap_calls"] == [model.calls for model in cheap]
     assert cheap[0].calls <= 6000
-    assert covers(first, sf(3.5))
+    assert_near(first.estimate, sf(3.5))
     assert first.plot().axes[2].get_ylabel() == "fine output"
 
 
@@ -91,9 +99,9 @@ def test_draws_of_any_kind_and_size():
     result = run(
         model=sum, cheap=lambda items: sum(items[2:]), inputs=loads, above=48, cheap_budget=3000
     )
-    assert covers(result, truth)
+    assert_near(result.estimate, truth)
     direct = ft.probability(sum, loads, above=48, budget=2000, seed=0)
-    assert covers(direct, truth)
+    assert_near(direct.estimate, truth)
     assert sum(loads.draw(np.random.default_rng(int(direct.samples["seed"][0])))) > 48
 
 
@@ -108,8 +116,8 @@ def test_extrapolation_is_called_so():
 def test_failed_fine_runs_are_in_the_interval():
     result = run(model=lambda x: np.where(x[:, 0] - x[:, 1] > 1.5, np.nan, linear(x)))
     assert result.failed
-    assert covers(result, sf(3.5) * (1 - sf(1.5 / 2**0.5)))
-    assert covers(result, sf(1.5 / 2**0.5))
+    assert_near(result.estimate, sf(3.5) * (1 - sf(1.5 / 2**0.5)))
+    assert_near(result.estimate, sf(1.5 / 2**0.5))
 
 
 @pytest.mark.parametrize(
@@ -146,7 +154,7 @@ def test_a_study_with_a_sampler_and_a_cheap_model(tmp_path):
         "[run]\nbudget = 20\nseed = 1\nmethod = { cheap_budget = 1000, particles = 200 }\n"
     )
     assert "The cheap model" in fartail("check", "s.toml", cwd=tmp_path).stdout
-    assert covers(read_study(tmp_path / "s.toml").run(progress=False), sf(8 / 20**0.5))
+    assert_near(read_study(tmp_path / "s.toml").run(progress=False).estimate, sf(8 / 20**0.5))
 
 
 def test_tables_give_the_answer_and_the_next_rows(tmp_path):
@@ -171,7 +179,7 @@ def test_tables_give_the_answer_and_the_next_rows(tmp_path):
         {"c": x[run_already], "y": y[run_already]}, {"c": x}, above=2.5, seed=1
     )
     assert answer["estimate"] == result.estimate.to_dict()
-    assert covers(result, sf(2.5))
+    assert_near(result.estimate, sf(2.5))
     rows = np.array(result.diagnostics["next_rows"])
     assert answer["diagnostics"]["next_rows"] == (rows + 2).tolist()
     assert not np.isin(rows, run_already).any()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fartail as ft
-from tests.checks import assert_covers, linear
+from tests.checks import assert_covers, assert_near, linear
 
 SLOPES = np.array([0.8, -0.6, 0, 0])
 FOUR = ft.Inputs.standard_normal(4)
@@ -41,7 +41,7 @@ def test_shares_are_the_importance_factors_of_a_linear_problem(method, budget, t
     assert point @ SLOPES > 3
     assert np.linalg.norm(point - 3 * SLOPES) < 1
     if budget < 1000:
-        assert found.total["x1"].low - 0.001 < 0.64 < found.total["x1"].high + 0.001
+        assert_near(found.total["x1"], 0.64)
     found.plot(tmp_path / "s.png")
 
 

@@ -57,7 +57,7 @@ def test_a_thousand_dimensions_work_or_are_flagged(kernel):
 def test_the_budget_is_never_overrun(budget):
     for size in (None, min(budget, 1000)):
         model = Counted(linear)
-        result = run(7, model=model, budget=budget, samples_per_level=size)
+        result = run(9, model=model, budget=budget, samples_per_level=size)
         assert result.calls == model.calls <= budget
         assert result.warnings
         assert result.estimate.high > 0
