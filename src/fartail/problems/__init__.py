@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cache, partial
 
-from fartail.problems import cohesive, plate, reliability, shields, wu_li
+from fartail.problems import cohesive, engineering, plate, reliability, shields, wu_li
 from fartail.problems.problem import Problem
 from fartail.validation import one_of
 
@@ -20,6 +20,7 @@ _BUILDERS: dict[str, Callable[..., Problem]] = {
     "koutsourelakis_1": cohesive.build,
     "koutsourelakis_2": plate.build,
     **{name: partial(reliability.build, name) for name in reliability.NAMES},
+    **engineering.BUILDERS,
 }
 
 

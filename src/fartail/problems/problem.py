@@ -15,7 +15,8 @@ from fartail.inputs.sampler import Sampler
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
     """`probability` is that of an output over `above`, or without that, of one of 0 or less.
-    `cheap` holds any cheap models.
+    Where `of` is given, that formula in the outputs takes the output's place. `cheap` holds any
+    cheap models.
 
     `probabilities` are the true unconditional probabilities of the bins `edges`. `moments` holds
     the mean, then central moments from the second up. `source` says where the problem comes from
@@ -27,6 +28,7 @@ class Problem:
     inputs: Inputs | Density | Sampler
     source: str
     cheap: tuple[Any, ...] = ()
+    of: str | None = None
     above: float | None = None
     probability: float | None = None
     edges: Floats | None = None
