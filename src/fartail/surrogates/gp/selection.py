@@ -34,6 +34,7 @@ class Selector:
 
     def __init__(self, physical: Coordinates | None, marks: Floats, rng: Generator) -> None:
         self._physical, self.marks, self._rng = physical, marks, rng
+        # See `Evidence.maximise`. Set while runs remain to be chosen, it changes a study's path.
         self.careful = False
         self._fits: dict[Form, Fit] = {}
         self._best: Fit | None = None
