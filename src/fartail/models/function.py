@@ -99,7 +99,7 @@ class _Call(Runner):
             hint = "For a point that has no answer, return NaN."
             raise ModelError(
                 f"The model raised {_describe(error)}. It was given {self._given(x)}. "
-                + (_ONE_AT_A_TIME if isinstance(error, TypeError | ValueError) else hint)
+                + (_ONE_AT_A_TIME if type(error) in (TypeError, ValueError) else hint)
             ) from error
         try:
             return of_batch(returned, len(x))

@@ -22,8 +22,6 @@ class Audit:
         self.latest = 0.0
         # For each batch, whether a run that seemed sure lay well on the other side of a level.
         self.upsets: list[bool] = []
-        # The last batch's points and outputs, until the learner takes them up.
-        self.unlearned: tuple[Floats, Floats] | None = None
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -32,7 +30,6 @@ class Audit:
         self, standin: StandIn, aims: Aims, points: Floats, outputs: Floats, aimed: int
     ) -> None:
         """The first `aimed` runs were placed where the answer is decided; the rest explore."""
-        self.unlearned = points, outputs
         good = np.flatnonzero(np.isfinite(outputs))
         if not len(good) or not len(aims.levels):
             return

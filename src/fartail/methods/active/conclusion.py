@@ -44,7 +44,7 @@ class Conclusion:
         self._learner, self._rng = learner, learner.rng
         self._target, self._standin = learner.target, learner.target.standin
         self._surprise, self._fresh = 0.0, min(fresh, _MOST_FRESH)
-        self._true = learner.points, learner.outputs
+        self.true_runs = learner.points, learner.outputs
         question = learner.question
         with one_thread():
             sample = Sample(learner.population, self._target, self._rng)
@@ -85,7 +85,7 @@ class Conclusion:
         learner, cloud = self._learner, self._cloud
         some = slice(most_kept(learner.evaluator.space.width) // 4)
         outputs = np.where(cloud.crashed[some], np.nan, self._standin.outputs(cloud.mean[some]))
-        points, true = self._true
+        points, true = self.true_runs
         diagnostics = {
             "surrogate": str(self._standin.surrogate),
             "surrogate_samples": self._samples,
@@ -200,7 +200,7 @@ class Conclusion:
         fresh = correction.draw_fresh(cloud, 1.5 * spread, self._asked, self._fresh, self._rng)
         points = cloud.points[fresh.picks]
         outputs = learner.evaluator(points)
-        self._true = np.vstack([learner.points, points]), np.append(learner.outputs, outputs)
+        self.true_runs = np.vstack([learner.points, points]), np.append(learner.outputs, outputs)
         if not len(self._levels):
             return errors
         with one_thread():
@@ -224,7 +224,7 @@ class Conclusion:
         if not crash_map.erratic:
             return replace(law, failed=blurred(law.failed, error))
         # With no border to go by, the plain share of failed runs is the cautious figure.
-        share = float(np.isnan(self._true[1]).mean())
+        share = float(np.isnan(self.true_runs[1]).mean())
         error = np.clip(abs(np.log(share / (law.failed[0] or 1e-3))) / 2, 0.4, 1.5)
         failed = blurred(np.full(len(law.failed), share), error)
         return replace(law, failed=failed, mass=law.mass * (1 - share) / (1 - law.failed[0]))

@@ -98,9 +98,10 @@ class Learner:
         self.history.append((len(self.points), float(doubt) / len(self.aims.levels)))
         self.evaluator.track(self.target.watched(self.cloud))
 
-    def sobol(self) -> dict[str, Any]:
+    def sobol(self, points: Floats, outputs: Floats) -> dict[str, Any]:
+        """From all the true runs, which start with its own."""
         with one_thread():
-            standin = self._from_all_runs()
+            standin = self._from_all_runs(points[:MOST_LEARNED], outputs[:MOST_LEARNED])
 
         def error(points: Floats) -> Floats:
             mean, deviation = standin.surrogate.predict(points)
@@ -146,17 +147,14 @@ class Learner:
         outputs = self._run(points)
         with one_thread():
             self.audit.record(self.target.standin, self.aims, points, outputs, aimed)
-        self.audit.unlearned = None
 
-    def _from_all_runs(self) -> StandIn:
+    def _from_all_runs(self, points: Floats, outputs: Floats) -> StandIn:
         """The runs that correct the answer must be new to its surrogate, whose form was therefore
         chosen from too few runs to fit well. Sobol indices get no such correction, so theirs is
         chosen again, from those runs too."""
-        standin, room = self.target.standin, MOST_LEARNED - len(self.points)
-        if self.audit.unlearned is None or room <= 0:
+        standin = self.target.standin
+        if len(points) <= len(self.points):
             return standin
-        points, outputs = (values[:room] for values in self.audit.unlearned)
-        points, outputs = np.vstack([self.points, points]), np.append(self.outputs, outputs)
         good, self.selector.careful = np.isfinite(outputs), True
         return StandIn(*self._fitted(points[good], outputs[good], search=True), standin.crash_map)
 

@@ -100,7 +100,7 @@ class ActiveLearning(Method):
                 batch = learner.choose(min(size, evaluator.remaining))
             learner.learn(*batch)
         outcome = conclusion.outcome()
-        outcome.diagnostics["sobol"] = learner.sobol()
+        outcome.diagnostics["sobol"] = learner.sobol(*conclusion.true_runs)
         reached = half_width(conclusion.law, learner, conclusion.edges)
         if self.tolerance is not None and self.tolerance < reached < np.inf:
             outcome.warnings.append(
