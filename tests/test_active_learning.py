@@ -42,6 +42,7 @@ def test_it_is_the_default_and_keeps_to_its_budget():
     json.dumps(result.to_dict(), allow_nan=False)
 
 
+@pytest.mark.long
 def test_several_regions_over_seeds():
     problem = ft.problems.get("four-branch")
     results = [run(problem.model, 50, seed, problem.inputs) for seed in range(8)]

@@ -15,6 +15,7 @@ from tests.command_line import fartail
 from tests.solvers import logged, sample, solver, study, wait_until
 
 
+@pytest.mark.long
 def test_a_real_scheduler_with_a_worker_killed_midway(tmp_path):
     options = {
         "host": "127.0.0.1",

@@ -22,6 +22,7 @@ from tests.solvers import is_gone, logged, study, wait_until
 SUBSET = 'budget = 700\nmethod = "subset"\nworkers = 2'
 
 
+@pytest.mark.long
 def test_twenty_kills_and_a_move_change_nothing(tmp_path):
     home, rng = tmp_path / "home", np.random.default_rng(0)
     home.mkdir()

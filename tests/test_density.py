@@ -50,6 +50,7 @@ def test_chains_that_have_not_mixed_are_reported():
 @pytest.mark.parametrize(
     ("name", "settings"), [("shields_1", {"n": 10, "rho": 0.9999999}), ("shields_2", {})]
 )
+@pytest.mark.long
 def test_degenerate_and_curved_densities(name, settings):
     problem = ft.problems.get(name, **settings)
     results = [

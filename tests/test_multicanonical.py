@@ -21,6 +21,7 @@ def run(model, inputs=PLANE, *, seed=0, budget=30_000, **question):
     return ft.distribution(model, inputs, budget=budget, method=method, seed=seed, **question)
 
 
+@pytest.mark.long
 def test_normal_output_is_unbiased_and_covered_to_one_in_a_billion():
     edges = np.linspace(-6, 6, 13)
     truth = bin_probabilities(stats.norm(), edges)

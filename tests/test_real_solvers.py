@@ -15,6 +15,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.long
 def test_the_example_matches_its_closed_form(name, tmp_path):
     program, threshold, constant, inputs = CASES[name]
     require(program)
@@ -40,6 +41,7 @@ def test_the_example_matches_its_closed_form(name, tmp_path):
     assert abs(estimate["value"] - exact) < estimate["high"] - estimate["low"] < 0.2 * exact
 
 
+@pytest.mark.long
 def test_a_coarse_mesh_stands_in_for_the_fine_one(tmp_path):
     require("ccx")
     fartail("example", "calculix", cwd=tmp_path)

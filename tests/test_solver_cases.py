@@ -112,6 +112,7 @@ def test_a_strength_that_the_deck_does_not_use(tmp_path):
     assert (result.estimate.value, result.warnings) == (pytest.approx(2.035e-4, rel=0.05), ())
 
 
+@pytest.mark.long
 def test_calculixs_forces_are_not_taken_for_displacements(tmp_path):
     require("ccx")
     fartail("example", "calculix", cwd=tmp_path)

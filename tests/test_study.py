@@ -39,6 +39,7 @@ def write(folder, text=STUDY, encoding="utf-8"):
 
 
 @pytest.mark.parametrize("name", sorted(set(_EXAMPLE_NAMES) - set(CASES)))
+@pytest.mark.long
 def test_examples_run(name, tmp_path):
     assert fartail("example", name, cwd=tmp_path).returncode == 0
     assert "exists" in fartail("example", name, cwd=tmp_path).stderr

@@ -20,6 +20,7 @@ def test_every_kernel_is_unbiased_and_covered(kernel):
     assert_honest([run(3, seed=s, kernel=kernel).estimate for s in range(100)], sf(3))
 
 
+@pytest.mark.long
 def test_one_in_a_billion():
     estimates = [run(6, seed=seed, budget=10_000).estimate for seed in range(80)]
     assert_honest(estimates, sf(6))

@@ -13,7 +13,7 @@ from fartail.arrays import Floats
 from fartail.errors import InputError, at
 from fartail.formulas.formula import Formula, in_order
 from fartail.inputs.dependence import KINDS, copula_correlation
-from fartail.inputs.families import Normal
+from fartail.inputs.families import FAMILIES, Normal
 from fartail.inputs.fields import Expansion
 from fartail.inputs.marginal import Marginal, as_marginal
 from fartail.validation import listing, number, one_of, whole
@@ -43,8 +43,17 @@ class Inputs:
         if not isinstance(variables, Mapping) or not all(isinstance(k, str) for k in variables):
             raise InputError('Inputs takes a dict by name, as {"load": ft.Normal(mean=5, std=1)}.')
         one_of("correlation kind", correlation_kind, KINDS)
-        self._variables = {name: _as_variable(name, value) for name, value in variables.items()}
+        self._variables = {
+            name: _as_variable(name, own, variables) for name, own in variables.items()
+        }
         self.names: tuple[str, ...] = tuple(variables)
+
+        formulas = {k: v for k, v in self._variables.items() if isinstance(v, Formula)}
+        for name, formula in formulas.items():
+            with at(name):
+                formula.require_names(self.names)
+        if formulas:
+            self._derived = in_order(formulas)
 
         # Where each input sits among the model's columns, and among the standard normals.
         self._columns: dict[str, int | slice] = {}
@@ -62,12 +71,6 @@ class Inputs:
             raise InputError("None of the inputs is random. Give at least one a distribution.")
         self._width = width
         self.dimension: int = dimension
-        formulas = {k: v for k, v in self._variables.items() if isinstance(v, Formula)}
-        for name, formula in formulas.items():
-            with at(name):
-                formula.require_names(self.names)
-        if formulas:
-            self._derived = in_order(formulas)
 
         marginals = {k: v for k, v in self._variables.items() if isinstance(v, Marginal)}
         self.normal_correlation: Floats | None = None
@@ -196,12 +199,19 @@ class Inputs:
         return f"Inputs({{{body}}})"
 
 
-def _as_variable(name: str, value: Any) -> Marginal | Expansion | Formula | float:
+def _as_variable(
+    name: str, value: Any, names: Collection[str]
+) -> Marginal | Expansion | Formula | float:
     if isinstance(value, Expansion | Formula):
         return value
     if isinstance(value, Real):
         return number(name, value)
     with at(name):
+        if isinstance(value, str) and value.lower() in FAMILIES and value not in names:
+            raise InputError(
+                f'"{value}" is not a distribution. Give one with its parameters, as '
+                "ft.Normal(mean=5, std=1)."
+            )
         return Formula(value) if isinstance(value, str) else as_marginal(value)
 
 

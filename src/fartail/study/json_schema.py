@@ -83,4 +83,6 @@ def _for_toml(part: Any) -> Any:
         return part
     if {"type": "null"} in part.get("anyOf", ()):
         return _for_toml(part["anyOf"][0])
-    return {key: _for_toml(value) for key, value in part.items() if key not in ("default", "title")}
+    # Pydantic's own titles are text, and the study's key of that name is a schema.
+    unwanted = ("default", "title") if isinstance(part.get("title"), str) else ("default",)
+    return {key: _for_toml(value) for key, value in part.items() if key not in unwanted}

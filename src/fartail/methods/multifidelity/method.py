@@ -119,7 +119,7 @@ class MultiFidelity(Method):
             outcome = conclude(link, nodes, question, cheap.points(used), rng)
         for model, companion in zip(self.cheap, companions, strict=True):
             outcome.warnings.extend(f"The cheap model, {model}: {w}" for w in companion.review())
-        outcome.diagnostics["cheap_calls"] = [companion.calls for companion in companions]
+        outcome.diagnostics["cheap_calls"] = [companion.runs.calls for companion in companions]
         return outcome
 
 
