@@ -141,8 +141,10 @@ def test_an_added_output_is_read_from_what_was_kept(tmp_path):
 )
 def test_runs_are_repeated_only_for_a_needed_file_that_is_gone(keep, of, runs, tmp_path):
     store = tmp_path / "s.db"
-    sample(solver(tmp_path, outputs={"tip": OUTPUTS["tip"]}, keep=keep), store=store)
-    assert not sample(solver(tmp_path, keep=keep), of=of, store=store).failed
+    before = {"tip": OUTPUTS["tip"], "absent": "nowhere (.*)"}
+    sample(solver(tmp_path, outputs=before, keep=keep), of="tip", store=store)
+    after = solver(tmp_path, outputs=before | OUTPUTS, keep=keep)
+    assert not sample(after, of=of, store=store).failed
     assert len(logged(tmp_path)) == runs
 
 

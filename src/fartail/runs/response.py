@@ -52,8 +52,12 @@ class Response:
                 )
 
     def lacks(self, stored: Finished) -> bool:
-        """Whether a stored run is without an output that is needed."""
-        return bool(self._missing(stored.outputs)) and bool(stored.good(self.needed).any())
+        """Whether a stored run is without an output that is needed, and has not failed anyway."""
+        if not self._missing(stored.outputs):
+            return False
+        if self.needed.intersection(stored.outputs):
+            return bool(stored.good(self.needed).any())
+        return any(np.isfinite(values).any() for values in stored.outputs.values())
 
     def complete(self, new: Finished) -> None:
         """An output that earlier runs had, and this call has left out, is NaN."""
