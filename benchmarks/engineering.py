@@ -10,7 +10,7 @@ from benchmarks.models import development
 from fartail.problems.engineering import NAMES
 
 # The number of seeds at each budget.
-SEEDS = {100: 20, 300: 20, 1000: 10}
+SEEDS = {100: 10, 300: 10, 1000: 10}
 # With its 60 inputs, `hysteretic` is tried at the largest budget only, and stands apart.
 SUMMARISED = [name for name in NAMES if name != "hysteretic"]
 

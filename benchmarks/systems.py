@@ -20,11 +20,11 @@ from tests.systems import INPUTS, SYSTEMS, estimates, frame
 ROOT = Path(__file__).parent.parent
 RELEASED = "56b0f71"
 METHODS = {
-    "Default": (None, 100, 20),
-    "`MonteCarlo`": (ft.MonteCarlo(), 100_000, 200),
-    "`Subset`": (ft.Subset(), 6000, 200),
-    "`ImportanceSampling`": (ft.ImportanceSampling(), 3000, 200),
-    "`Multicanonical`": (ft.Multicanonical(), 20_000, 100),
+    "Default": (None, 100, 10),
+    "`MonteCarlo`": (ft.MonteCarlo(), 100_000, 100),
+    "`Subset`": (ft.Subset(), 6000, 100),
+    "`ImportanceSampling`": (ft.ImportanceSampling(), 3000, 100),
+    "`Multicanonical`": (ft.Multicanonical(), 20_000, 40),
 }
 
 
