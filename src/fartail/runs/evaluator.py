@@ -1,17 +1,19 @@
 """The true model as a method sees it: points in, one number out, within a budget."""
 
 import copy
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
 
-from fartail.arrays import Floats
+from fartail.arrays import Floats, Ints
 from fartail.inputs.space import Space, positions
 from fartail.models.model import Model
 from fartail.runs.measure import Margin, Measure
-from fartail.runs.memory import Memory
-from fartail.runs.true_runs import TrueRuns, Watch
+from fartail.runs.memory import Memory, Request
+from fartail.runs.records import keys_of
+from fartail.runs.true_runs import Batch, TrueRuns, Watch
 
 _MOST_VALUES_AT_ONCE = 2_000_000
 # Stored runs further out than this, in standard deviations, are of no use to a surrogate.
@@ -28,6 +30,10 @@ class Evaluator:
     A failed run's output is NaN. Stored runs count against the budget just as new ones do, so a
     resumed study takes exactly the path of an unbroken one. So does a point whose deck was run for
     another point, though `runs` does not count it. `memory` is there if the study has formulas.
+
+    A call waits for its whole batch. With `submit` and `collect`, runs overlap, and still nothing
+    that they return depends on the order in which runs end. `lag(wanted)` is how many to keep
+    pending: `wanted`, or else the same number at every start of the study.
     """
 
     def __init__(
@@ -39,9 +45,10 @@ class Evaluator:
         budget: int,
         workers: int,
         companion: Callable[[Model, Space, int, Measure], "Evaluator"],
+        lag: Callable[[int | None], int],
     ) -> None:
         self.runs, self.memory, self.measure, self._companion = runs, memory, measure, companion
-        self.space, self.budget, self.workers = space, budget, workers
+        self.space, self.budget, self.workers, self.lag = space, budget, workers, lag
         self.progress, self.failures = runs.progress, runs.failures
         self.calls = 0
         self.history: list[tuple[int, float]] = []
@@ -49,24 +56,70 @@ class Evaluator:
         # The first batch's first rows and values. Passes share the list.
         self._first: list[Floats] = []
         self._known: Floats | None = None
+        # What has been submitted and not collected, with the place of its first such point.
+        self._pending = deque[tuple[Batch | Request, int]]()
+        # The points that `earlier` returned, and their flat outputs.
+        self._earlier: tuple[Floats, Floats | None] = np.empty((0, space.dimension)), None
 
     @property
     def remaining(self) -> int:
         return self.budget - self.calls
 
     def __call__(self, points: Floats, watch: Watch | None = None) -> Floats:
-        if len(points) > self.remaining:
-            raise RuntimeError(f"A method asked for {len(points)} runs with {self.remaining} left.")
+        """It also waits for the points submitted before, which stay to be collected."""
+        self._require_budget(len(points))
         outputs = np.empty(len(points))
+        seen = watch and (lambda values: watch(self.measure.preview(values)))
         for start in range(0, len(points), self._chunk):
             some = points[start : start + self._chunk]
-            seen = None if start else watch
-            outputs[start : start + self._chunk] = self._measured(
-                some, self.space.values(some), seen
-            )
-        if self.failures.count == self.runs.calls > 0 == self.remaining:
-            raise self.failures.all_failed()
+            sent = self._send(some, self.space.values(some), None if start else seen, hold=False)
+            self._wait(sent, len(some))
+            outputs[start : start + self._chunk] = self.measure(sent.values)
+        self._require_success()
         return outputs
+
+    def submit(self, points: Floats) -> None:
+        """Queue these points, which count at once. Without a pool, they are run as one batch."""
+        self._require_budget(len(points))
+        for start in range(0, len(points), self._chunk):
+            some = points[start : start + self._chunk].copy()
+            self._pending.append((self._send(some, self.space.values(some), None, hold=True), 0))
+
+    def collect(self, count: int) -> Floats:
+        """Wait for the oldest `count` pending points, and return the outputs that the question
+        needs, side by side. A failed run's row is NaN. Until a good run has been waited for, so
+        that their shapes are known, there is one column."""
+        if not 0 <= count <= (pending := sum(len(s.rows) - start for s, start in self._pending)):
+            raise RuntimeError(f"A method waits for {count} runs with {pending} pending.")
+        # Even if no run is needed, those that have ended are stored and their workers fed.
+        self.runs.wait(0)
+        parts = []
+        while count:
+            sent, start = self._pending.popleft()
+            self._wait(sent, end := min(start + count, len(sent.rows)))
+            if end < len(sent.rows):
+                self._pending.appendleft((sent, end))
+            parts.append((self._flat(sent), np.arange(start, end)))
+            count -= end - start
+        if not self._pending:
+            self._require_success()
+        return np.concatenate([self._blank(0), *(self._taken(*part) for part in parts)])
+
+    def outputs_of(self, points: Floats) -> Floats:
+        """As `collect`, for points that `earlier` has just returned."""
+        known, flat = self._earlier
+        places = {key: place for place, key in enumerate(keys_of(known).tolist())}
+        return self._taken(flat, np.array([places[k] for k in keys_of(points).tolist()], dtype=int))
+
+    def formulas(self, points: Floats) -> Callable[[Floats], Floats]:
+        """From outputs as `collect` gives them, a row for each point, to the question's values."""
+        return self.runs.response.of_flat(lambda: self.space.values(points))
+
+    def finish(self) -> None:
+        """Wait for the runs that no method has collected. They were counted, so they are made."""
+        if self.memory is not None:
+            self.memory.finish()
+        self.runs.wait(self.runs.calls)
 
     def track(self, estimate: float, calls: int | None = None) -> None:
         """Note the running estimate. One of 0 says only that nothing has been found yet."""
@@ -81,10 +134,11 @@ class Evaluator:
     def for_pass(self, measure: Measure, runs: int, known: Floats | None) -> "Evaluator":
         """An evaluator of the same runs by another measure, which may make `runs` more. If it is
         to start from `known` points, their runs are on its account too."""
+        self.finish()
         other = copy.copy(self)
         other.calls = 0 if known is None else self.calls
         other.measure, other.budget, other.history = measure, other.calls + runs, []
-        other._known = known
+        other._known, other._pending = known, deque()
         return other
 
     @property
@@ -110,12 +164,18 @@ class Evaluator:
         if len(points) < (_LEAST_FOR_SPREADS if isinstance(self.measure, Margin) else 1):
             return points[:0], np.empty(0)
         if self._known is None or self.memory is None:
-            return points, self._measured(points, rows, None)
+            sent = self._send(points, rows, None, hold=True)
+            self._wait(sent, len(points))
+            self._earlier = points, self._flat(sent)
+            return points, self.measure(sent.values.copy())
         found, values = self.memory.values_at(points, np.ones(len(points), dtype=bool))
+        self._earlier = points[found], self.memory.flat_at(points[found])
         return points[found], self.measure(values[found])
 
     def review(self) -> list[str]:
         """Warnings about the model."""
+        self.finish()
+        self._require_success()
         warnings = self.runs.warnings()
         if self.memory is not None and self.memory.undefined:
             warnings.append(
@@ -124,16 +184,48 @@ class Evaluator:
             )
         return warnings + self._mixed_rows()
 
-    def _measured(self, points: Floats, rows: Floats, watch: Watch | None) -> Floats:
-        seen = watch and (lambda values: watch(self.measure.preview(values)))
+    def _require_budget(self, count: int) -> None:
+        if count > self.remaining:
+            raise RuntimeError(f"A method asked for {count} runs with {self.remaining} left.")
+
+    def _require_success(self) -> None:
+        if self.failures.count == self.runs.calls > 0 == self.remaining:
+            raise self.failures.all_failed()
+
+    def _send(
+        self, points: Floats, rows: Floats, watch: Watch | None, *, hold: bool
+    ) -> Batch | Request:
+        sent: Batch | Request
         if self.memory is None:
-            values = self.runs.run(rows, seen)
+            sent = self.runs.submit(rows, watch)
         else:
-            values = self.memory.values(points, rows, seen)
+            hold = hold and self.runs.response.has_formulas
+            sent = self.memory.submit(points, rows, watch, hold=hold)
         self.calls += len(rows)
         if not self._first:
-            self._first += rows[:7].copy(), values[:7].copy()
-        return self.measure(values)
+            # The values are a view, which fills as the runs end.
+            self._first += rows[:7].copy(), sent.values[:7]
+        return sent
+
+    def _wait(self, sent: Batch | Request, end: int) -> None:
+        if isinstance(sent, Batch):
+            self.runs.wait(sent.start + end)
+        elif self.memory is not None:
+            self.memory.wait(sent, end)
+
+    def _flat(self, sent: Batch | Request) -> Floats | None:
+        """Without formulas, the one output is the value."""
+        return sent.flat if isinstance(sent, Request) and sent.holds else sent.values
+
+    def _taken(self, flat: Floats | None, places: Ints) -> Floats:
+        blank = self._blank(len(places))
+        # A later run may have shown a width that the method is not to know of yet.
+        return blank if flat is None or flat.shape[1] != blank.shape[1] else flat[places]
+
+    def _blank(self, count: int) -> Floats:
+        response = self.runs.response
+        shown = response.has_formulas and self.memory is not None and self.memory.shown
+        return np.full((count, response.flat_width if shown else 1), np.nan)
 
     def _stored(self, rng: Generator) -> tuple[Floats, Floats]:
         """Points, and their rows. An input that the store does not hold is drawn."""
@@ -172,7 +264,8 @@ class Evaluator:
         )
         column = min(deck[rows[0, deck] != rows[-1, deck]], default=deck[0])
         row[0, column] = np.nextafter(row[0, column], rows[-1, column])
-        again = self.runs.run(row)[0]
+        again = self.runs.submit(row).values[0]
+        self.runs.wait(self.runs.calls)
         apart = abs(again - values[0]) > 1e-4 * np.ptp(values, axis=0) + 1e-6 * abs(values[0])
         if not apart.any():
             return []

@@ -97,9 +97,21 @@ class Ledger:
                 self._record(run, settle=True)
             self.start.finish()
 
+    @property
+    def replaying(self) -> bool:
+        """Whether the study could start anew, and has yet to reach some of its own stored runs."""
+        return bool(self._ahead)
+
+    def lag(self, wanted: int | None, otherwise: int) -> int:
+        """Without one that is `wanted`, that of the study's first start. It is put on record."""
+        with explained(self.path), self._connection:
+            lag = wanted or self.start.first_lag() or otherwise
+            self.start.record_lag(lag)
+        return lag
+
     def require_same_path(self, rows: Floats) -> None:
-        """Before new runs. A study that can start from any runs, and is about to leave some of its
-        own behind, starts again from them all."""
+        """Before it waits for new runs. A study that can start from any runs, and is about to leave
+        some of its own behind, starts again from them all."""
         if self._ahead and not np.isin(keys_of(self._keyed(self._stored(rows))), self._keys).all():
             with explained(self.path), self._connection:
                 self.start.restart()

@@ -1,5 +1,8 @@
 """Remembers runs' outputs, so that no deck is run twice and a result's samples can have them."""
 
+from collections import deque
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from fartail.arrays import Floats, Ints, Mask
@@ -14,11 +17,38 @@ _MOST_OUTPUT_VALUES, _MOST_POINT_VALUES = 15_000_000, 4_000_000
 _MOST_VALUES_AT_ONCE = 1_000_000
 
 
+def _none() -> Ints:
+    return np.empty(0, dtype=int)
+
+
+@dataclass(slots=True)
+class Request:
+    """Points that were submitted together, of which the first `done` are settled.
+
+    The `new` ones have runs of their own, which follow `start` others. The `twins` wait for an
+    earlier point's run of the same deck. If it `holds` outputs, `flat` has them from the first
+    good run on."""
+
+    points: Floats
+    rows: Floats
+    decks: Ints
+    values: Floats
+    good: Mask
+    holds: bool
+    flat: Floats | None = None
+    start: int = 0
+    done: int = 0
+    new: Ints = field(default_factory=_none)
+    twins: Ints = field(default_factory=_none)
+
+
 class Memory:
     """A deck is the values of the inputs that reach the model. When there is no room for every
     run, those that the question's `measure` prizes stay.
 
     `undefined` counts the points at which a formula had no value, though no run failed.
+    `shown` says whether a good run is among those that have been waited for. Others that happen to
+    have ended do not count, since nothing may depend on the order in which runs end.
     """
 
     def __init__(self, runs: TrueRuns, space: Space, measure: Measure) -> None:
@@ -29,31 +59,38 @@ class Memory:
         self._outputs, self._decks = Archive(_MOST_OUTPUT_VALUES), Archive(_MOST_POINT_VALUES)
         self.undefined = 0
         self.example = ""
+        self.shown = False
+        self._open = deque[Request]()
 
-    def values(self, points: Floats, rows: Floats, watch: Watch | None) -> Floats:
-        decks = keys_of(rows[:, self._deck])
+    def submit(self, points: Floats, rows: Floats, watch: Watch | None, *, hold: bool) -> Request:
+        """With `hold`, the request keeps the outputs that the formulas name."""
         values = np.full((len(rows), self._response.width), np.nan)
-        failed = np.zeros(len(rows), dtype=bool)
+        decks, good = keys_of(rows[:, self._deck]), np.zeros(len(rows), dtype=bool)
+        request = Request(points, rows, decks, values, good, hold, start=self._runs.calls)
         wanted = np.flatnonzero(np.isfinite(rows[:, self._derived]).all(axis=1))
-        while len(wanted):
-            missing = []
-            for some in self._in_parts(wanted):
-                found, outputs = self._find(decks[some])
-                if len(known := some[found]):
-                    values[known], failed[known] = self._values(rows[known], outputs)
-                missing.append(some[~found])
-            wanted = np.concatenate(missing)
-            first = np.zeros(len(wanted), dtype=bool)
-            first[np.unique(decks[wanted], return_index=True)[1]] = True
-            if len(new := wanted[first]):
-                seen = watch if len(new) == len(rows) else None
-                values[new], failed[new] = self._run(rows[new], decks[new], seen)
-            wanted = wanted[~first]
-        self._decks.add(keys_of(points), {"deck": decks}, self._measure.prizes(values))
-        if (undefined := np.isnan(self._measure.preview(values)) & ~failed).any():
-            self.undefined += int(undefined.sum())
-            self.example = self.example or self._space.describe_row(rows[undefined.argmax()])
-        return values
+        under_way = [other.decks[other.new] for other in self._open]
+        request.new, request.twins = self._start(request, wanted, under_way, watch)
+        self._open.append(request)
+        return request
+
+    def wait(self, request: Request, end: int) -> None:
+        """Until its first `end` points are settled, and all that were submitted before them."""
+        while request.done < end:
+            oldest = self._open[0]
+            self._settle(oldest, end if oldest is request else len(oldest.rows))
+
+    def finish(self) -> None:
+        while self._open:
+            self._settle(self._open[0], len(self._open[0].rows))
+
+    def flat_at(self, points: Floats) -> Floats | None:
+        """A request's `flat`, for points that it has runs for."""
+        flat = None
+        for some in self._in_parts(np.arange(len(points))):
+            outputs = self.outputs_at(points[some], np.ones(len(some), dtype=bool))[1]
+            good = Finished(outputs, len(some)).good(self._response.needed)
+            flat = self._filled(flat, len(points), some, outputs, good)
+        return flat
 
     def outputs_at(self, points: Floats, among: Mask) -> tuple[Mask, Outputs]:
         """Which of these points it has runs for, and those runs' outputs."""
@@ -86,18 +123,70 @@ class Memory:
         step = max(1, _MOST_VALUES_AT_ONCE // (size or 1))
         return [indices[start : start + step] for start in range(0, len(indices), step)]
 
-    def _run(self, rows: Floats, decks: Ints, watch: Watch | None) -> tuple[Floats, Mask]:
-        failed = np.zeros(len(rows), dtype=bool)
+    def _start(
+        self, request: Request, wanted: Ints, under_way: list[Ints], watch: Watch | None
+    ) -> tuple[Ints, Ints]:
+        """Answers the `wanted` points that it can, and returns the new ones and the twins."""
+        rows, decks, missing = request.rows, request.decks, [wanted[:0]]
+        for some in self._in_parts(wanted):
+            found, outputs = self._find(decks[some])
+            if len(known := some[found]):
+                self._fill(request, known, outputs, *self._values(rows[known], outputs))
+            missing.append(some[~found])
+        wanted = np.concatenate(missing)
+        first = np.zeros(len(wanted), dtype=bool)
+        first[np.unique(decks[wanted], return_index=True)[1]] = True
+        if under_way:
+            first &= ~np.isin(decks[wanted], np.concatenate(under_way))
 
         def keep(where: Ints, outputs: Outputs, values: Floats, good: Mask) -> None:
-            failed[where] = ~good
-            self._outputs.add(
-                decks[where], self._response.even(outputs), self._measure.prizes(values)
-            )
+            self._fill(request, at := new[where], outputs, values, good)
+            self._outputs.add(decks[at], self._response.even(outputs), self._measure.prizes(values))
 
-        return self._runs.run(rows, watch, keep), failed
+        if len(new := wanted[first]):
+            self._runs.submit(rows[new], watch if len(new) == len(rows) else None, keep)
+        return new, wanted[~first]
+
+    def _settle(self, request: Request, end: int) -> None:
+        part, twins = slice(request.done, end), request.twins
+        if runs := int(request.new.searchsorted(end)):
+            self._runs.wait(request.start + runs)
+        if len(twins):
+            twins, request.twins = twins[twins < end], twins[twins >= end]
+        while len(twins):
+            # A deck that there was no room to remember is run again.
+            again, twins = self._start(request, twins, [], None)
+            if len(again):
+                self._runs.wait(self._runs.calls)
+        values, good, rows = request.values[part], request.good[part], request.rows[part]
+        keys = keys_of(request.points[part])
+        self._decks.add(keys, {"deck": request.decks[part]}, self._measure.prizes(values))
+        self.shown = self.shown or bool(good.any())
+        if (undefined := np.isnan(self._measure.preview(values))).any():
+            undefined &= good | ~np.isfinite(rows[:, self._derived]).all(axis=1)
+        if undefined.any():
+            self.undefined += int(undefined.sum())
+            self.example = self.example or self._space.describe_row(rows[undefined.argmax()])
+        request.done = end
+        if end == len(request.rows):
+            self._open.popleft()
+
+    def _fill(
+        self, request: Request, at: Ints, outputs: Outputs, values: Floats, good: Mask
+    ) -> None:
+        request.values[at], request.good[at] = values, good
+        if request.holds:
+            request.flat = self._filled(request.flat, len(request.rows), at, outputs, good)
+
+    def _filled(
+        self, flat: Floats | None, count: int, at: Ints, outputs: Outputs, good: Mask
+    ) -> Floats | None:
+        if good.any():
+            flat = np.full((count, self._response.flat_width), np.nan) if flat is None else flat
+            flat[at[good]] = self._response.flat(outputs, good)
+        return flat
 
     def _values(self, rows: Floats, outputs: Outputs) -> tuple[Floats, Mask]:
-        """With which of the runs failed."""
+        """With which of the runs are good."""
         good = Finished(outputs, len(rows)).good(self._response.needed)
-        return self._response.values(rows, outputs, good), ~good
+        return self._response.values(rows, outputs, good), good

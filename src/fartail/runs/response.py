@@ -1,7 +1,8 @@
 """What a question takes from each run: its formulas, applied to the outputs and the inputs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -87,6 +88,54 @@ class Response:
                 {name: values.ndim > 1 for name, values in outputs.items()}, outputs
             )
         return np.where(good[:, None], self._evaluate(rows, outputs), np.nan)
+
+    @property
+    def has_formulas(self) -> bool:
+        return bool(self._formulas)
+
+    @cached_property
+    def _layout(self) -> Columns:
+        """Where each output that the formulas name lies in a flat row. A good run must have shown
+        their shapes."""
+        layout: dict[str, int | slice] = {}
+        spelled, start = self._spelled(self.shapes), 0
+        for name in sorted({spelled[name] for name in self.needed if name in spelled}):
+            (length,) = self.shapes[name] or (1,)
+            layout[name] = slice(start, start + length) if self.shapes[name] else start
+            start += length
+        return layout
+
+    @property
+    def flat_width(self) -> int:
+        return sum(int(np.prod(self.shapes[name])) for name in self._layout)
+
+    def flat(self, outputs: Outputs, good: Mask) -> Floats:
+        """The outputs that the formulas name, side by side, for the `good` runs only."""
+        flat = np.empty((np.count_nonzero(good), self.flat_width))
+        for name, at in self._layout.items():
+            flat[:, at] = outputs[name][good]
+        return flat
+
+    def of_flat(self, rows: Callable[[], Floats]) -> Callable[[Floats], Floats]:
+        """`values` as a function of flat outputs, unchecked. The `rows` may not be needed."""
+        if not self._formulas:
+            return lambda flat: flat
+        inputs = by_name(self._inputs, rows()) if self._inputs else {}
+
+        def values(flat: Floats) -> Floats:
+            found = np.full((len(flat), self.width), np.nan)
+            # A failed run is NaN throughout, so one column tells.
+            if (failed := np.isnan(flat[:, :1]).any(axis=1)).all():
+                return found
+            outputs = by_name(self._layout, flat)
+            spelled = self._spelled(self.shapes).items()
+            known = {name: outputs[own] for name, own in spelled if own in outputs} | inputs
+            for column, formula in enumerate(self._formulas):
+                found[:, column] = formula.evaluate(known, len(flat)).reshape(-1)
+            found[failed] = np.nan
+            return found
+
+        return values
 
     def even(self, outputs: Outputs) -> Outputs:
         """Those that have their usual shapes."""

@@ -20,11 +20,12 @@ from fartail.runs.measure import Measure
 from fartail.runs.memory import Memory
 from fartail.runs.progress import Progress
 from fartail.runs.response import Quantities, Response
-from fartail.runs.true_runs import TrueRuns
+from fartail.runs.true_runs import Attempt, TrueRuns
 from fartail.validation import one_of, some_seed, whole
 
 # Passed as the executor, it stops a study at the first runs that are not in the store.
 NO_RUNS = object()
+_LEAST_LAG = 4
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ def evaluating(
 
     with ExitStack() as stack:
         connection = None
+        opened: list[Evaluator] = []
 
         def equipped(
             own: Model, where: Space, runs: int, measure: Measure, *, cheap: bool = False
@@ -72,7 +74,8 @@ def evaluating(
             response = Response(quantities, runner, where.columns, stand_in=cheap)
             progress = Progress(runs, settings.progress, "cheap runs" if cheap else "runs")
             stack.callback(progress.close)
-            dispatcher = ledger = None
+            dispatcher: Dispatcher[Attempt] | None = None
+            ledger = None
             if settings.executor is not NO_RUNS:
                 place, longest = path and run_folders(path), 2.0 if path else None
                 dispatcher = Dispatcher(runner, workers, settings.executor, place, longest)
@@ -85,8 +88,14 @@ def evaluating(
             true = TrueRuns(
                 runner, where, response, dispatcher, ledger, progress, settings.on_failure
             )
+            stack.enter_context(_stopping(true))
             memory = Memory(true, where, measure) if quantities.formulas or where.derived else None
-            return Evaluator(true, memory, where, measure, runs, workers, companion)
+            opened.append(Evaluator(true, memory, where, measure, runs, workers, companion, lag))
+            return opened[-1]
+
+        def lag(wanted: int | None) -> int:
+            usual = max(_LEAST_LAG, workers if workers > 1 else _size_of(settings.executor))
+            return (wanted or usual) if ledger is None else ledger.lag(wanted, usual)
 
         def companion(other: Model, where: Space, runs: int, measure: Measure) -> Evaluator:
             if settings.executor is NO_RUNS:
@@ -108,5 +117,24 @@ def evaluating(
                     "those runs are kept but not used."
                 )
         yield evaluator, seed
+        for each in opened:
+            each.finish()
         if ledger is not None:
             ledger.finish()
+
+
+@contextmanager
+def _stopping(runs: TrueRuns) -> Iterator[None]:
+    """An error, or Ctrl-C, may come while the method is at work and runs are in flight."""
+    try:
+        yield
+    except BaseException as error:
+        runs.stop(error)
+        raise
+
+
+def _size_of(executor: Any) -> int:
+    """The standard library's pools, and loky's, have a fixed size. A Dask client's workers come
+    and go, so their number at the start says little."""
+    size = getattr(executor, "_max_workers", None)
+    return size if isinstance(size, int) else 1

@@ -30,6 +30,14 @@ class Start:
         )
         return [run for (run,) in found]
 
+    def first_lag(self) -> int | None:
+        query = f"SELECT lag FROM studies WHERE {_SAME} AND lag IS NOT NULL ORDER BY id"
+        first = self.connection.execute(query, self.key).fetchone()
+        return int(first[0]) if first else None
+
+    def record_lag(self, lag: int) -> None:
+        self.connection.execute("UPDATE studies SET lag = ? WHERE id = ?", (lag, self.id))
+
     def restart(self) -> None:
         self.connection.execute(
             "UPDATE studies SET after_run = (SELECT max(id) FROM runs) WHERE id = ?", (self.id,)
@@ -58,7 +66,8 @@ def start_study(
         key,
     ).fetchone()
     added = connection.execute(
-        "INSERT INTO studies VALUES (NULL, :model, :question, :seed, :budget, :after, :now, NULL)",
+        "INSERT INTO studies (model, question, seed, budget, after_run, started) "
+        "VALUES (:model, :question, :seed, :budget, :after, :now)",
         {**key, "after": after, "now": time.time()},
     )
     return Start(connection, added.lastrowid or 0, seed, after, bool(restarted), key)

@@ -1,7 +1,9 @@
 """The one place where the true model is called: from rows of inputs to the question's values."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from fartail.runs.notes import Notes
 from fartail.runs.progress import Progress
 from fartail.runs.response import Response
 
-# Retries wait for the end of a batch, so a solver that always fails meets this short one first.
+# Retries join the end of the queue, so until a run has succeeded it is kept this short.
 _FIRST_RETRIED = 8
 _NOT_KEPT = (
     "since what was kept of them does not have what the study now reads. For a command, "
@@ -36,11 +38,14 @@ class PendingRunsError(Exception):
         self.rows = rows
 
 
-@dataclass
-class _Batch:
-    """`failures` has, by row, the store's id for the run, its call, and its place in that call.
+@dataclass(slots=True)
+class Batch:
+    """Runs that were submitted together, after `start` others.
+
+    `failures` has, by row, the store's id for the run, its call, and its place in that call.
     `count` rows are settled, and the first `judged` of all have been shown to the failure log."""
 
+    start: int
     rows: Floats
     values: Floats
     failures: dict[int, tuple[int, Finished, int]]
@@ -52,15 +57,23 @@ class _Batch:
     count: int = 0
 
 
+class Attempt(NamedTuple):
+    """A try at some of a batch's runs."""
+
+    batch: Batch
+    retries_left: int
+
+
 class TrueRuns:
-    """A failed run's values are NaN. `calls` counts stored runs just as it does new ones."""
+    """A failed run's values are NaN. `calls` counts the runs that have been submitted, stored ones
+    just as new ones. All the work is done within `submit` and `wait`, on the caller's thread."""
 
     def __init__(
         self,
         runner: Runner,
         space: Space,
         response: Response,
-        dispatcher: Dispatcher | None,
+        dispatcher: Dispatcher[Attempt] | None,
         ledger: Ledger | None,
         progress: Progress,
         on_failure: str | None,
@@ -71,30 +84,63 @@ class TrueRuns:
         self.failures = FailureLog(on_failure, space, batched=runner.batched)
         self._notes = Notes()
         self._retries = RETRIES if on_failure == "retry" else 0
+        # The batches that are not wholly judged, and those of their runs that may not yet start.
+        self._open = deque[Batch]()
+        self._held: list[tuple[Attempt, Ints]] = []
+        # How many runs are settled; and how many of the first are judged, and have been waited for.
+        self._settled = self._judged = self._awaited = 0
+        self._any_good = False
 
-    def run(self, rows: Floats, watch: Watch | None = None, keep: Keep | None = None) -> Floats:
+    def submit(self, rows: Floats, watch: Watch | None = None, keep: Keep | None = None) -> Batch:
+        """Queue these runs, and start what can be started. Without a pool, that is to make them."""
         values = np.full((len(rows), self.response.width), np.nan)
         settled, failed = np.zeros(len(rows), dtype=bool), np.zeros(len(rows), dtype=bool)
-        batch = _Batch(rows, values, {}, settled, failed, watch, keep)
+        batch = Batch(self.calls, rows, values, {}, settled, failed, watch, keep)
+        self.calls += len(rows)
+        self._open.append(batch)
         try:
             if self.ledger is not None:
                 self._look_up(batch, self.ledger)
-                self._judge(batch)
-            first = _FIRST_RETRIED if self._retries and not self.calls else 0
-            for end in (first, len(rows)) if first else (len(rows),):
-                for attempt in range(self._retries + 1):
-                    if len(wanted := (~batch.settled[:end]).nonzero()[0]):
-                        self._make(batch, wanted, final=attempt == self._retries)
-        except ModelError:
-            if self.ledger is not None:
-                unjudged = [
-                    run for index, (run, *_) in batch.failures.items() if index >= batch.judged
-                ]
-                self.ledger.void(self.failures.streak + unjudged)
+            if batch.count < len(rows):
+                wanted = (~settled).nonzero()[0] if batch.count else np.arange(len(rows))
+                self._held.append((Attempt(batch, self._retries), wanted))
+            if batch.count or not len(rows):
+                self._judge()
+            self._advance()
+        except BaseException as error:
+            self.stop(error, self.failures.streak)
             raise
-        self.calls += len(rows)
-        self.progress.ran(self.calls, self.failures.count)
-        return values
+        return batch
+
+    def wait(self, end: int) -> None:
+        """Until the study's first `end` runs are settled."""
+        self._awaited = max(self._awaited, end)
+        if self._judged == self.calls:
+            return
+        try:
+            self._require_runnable()
+            self._advance()
+        except BaseException as error:
+            self.stop(error, self.failures.streak)
+            raise
+
+    def stop(self, error: BaseException, suspect: Sequence[int] = ()) -> None:
+        """Store the runs in flight, as the study ends with `error`. If that is the model's, then
+        the `suspect` failures, and those not yet judged, are made again when the study resumes."""
+        self._held.clear()
+        if self._dispatcher is not None:
+            # Runs that are under way are worth finishing, unless the user has said to stop.
+            patient = isinstance(error, Exception) and not isinstance(error, StoreError)
+            self._dispatcher.stop(self._set_aside, patient=patient)
+        unjudged = [
+            run
+            for batch in self._open
+            for index, (run, *_) in batch.failures.items()
+            if index >= batch.judged
+        ]
+        self._open.clear()
+        if self.ledger is not None and isinstance(error, ModelError):
+            self.ledger.void([*suspect, *unjudged])
 
     def usable(self, rows: Floats) -> Mask:
         """Which rows the store can answer."""
@@ -115,7 +161,7 @@ class TrueRuns:
             *self.response.warnings(),
         ]
 
-    def _look_up(self, batch: _Batch, ledger: Ledger) -> None:
+    def _look_up(self, batch: Batch, ledger: Ledger) -> None:
         for where, finished, run in ledger.look_up(batch.rows):
             if self.response.lacks(finished):
                 ledger.unreadable += len(where)
@@ -126,43 +172,80 @@ class TrueRuns:
             ledger.unreadable = 0
         self.progress.reused += batch.count
 
-    def _make(self, batch: _Batch, wanted: Ints, *, final: bool) -> None:
-        rows = batch.rows if len(wanted) == len(batch.rows) else batch.rows[wanted]
-        if self.ledger is not None:
-            self.ledger.require_same_path(rows)
-        if self._dispatcher is None:
-            raise PendingRunsError(rows)
-        # Runs go one at a time until one has shown that the question fits the outputs.
-        while not self.response.checked and len(wanted) > 1:
-            self._make(batch, wanted[:1], final=final)
-            rows, wanted = rows[1:], wanted[1:]
-        stopping = False
+    def _require_runnable(self) -> None:
+        """Raise if the study waits for runs that are not to be made.
 
-        def report(done: Done) -> None:
-            nonlocal stopping
-            for _, finished in done:
-                self.response.complete(finished)
-            runs = self._store(rows, done)
-            if stopping:
-                return self._set_aside(batch, wanted, done, runs)
-            stopping = True  # if this raises, later reports are only stored
-            for (part, finished), run in zip(done, runs, strict=True):
-                self._accept(batch, wanted[part], finished, run, final=final)
-            self._judge(batch)
-            stopping = False
-            self.progress.ran(self.calls + batch.count, self.failures.count)
+        Until now, a run that the store lacks may only have been overtaken by later ones. But all
+        that a study stored on this path was submitted before it had waited such a run out."""
+        if not self._held or not (self._dispatcher is None or self._replaying):
+            return
+        awaited = np.concatenate(
+            [b.rows[places[b.start + places < self._awaited]] for (b, _), places in self._held]
+        )
+        if len(awaited) and self.ledger is not None:
+            self.ledger.require_same_path(awaited)
+        if len(awaited) and self._dispatcher is None:
+            raise PendingRunsError(
+                np.concatenate([b.rows[places] for (b, _), places in self._held])
+            )
 
-        self._dispatcher.run(rows, self.calls + 1 + wanted, report)
+    @property
+    def _replaying(self) -> bool:
+        return self.ledger is not None and self.ledger.replaying
+
+    def _advance(self) -> None:
+        if (dispatcher := self._dispatcher) is None:
+            return
+        dispatcher.receive(self._take, wait=False)
+        while True:
+            if self._held:
+                self._release(dispatcher)
+            dispatcher.feed()
+            if self._judged >= self._awaited and not (dispatcher.serial and dispatcher.unfinished):
+                return
+            dispatcher.receive(self._take, wait=True)
+
+    def _release(self, dispatcher: Dispatcher[Attempt]) -> None:
+        """Queue the held runs that may start."""
+        # A study that may turn out to have left its path spends nothing before it must.
+        end = self._awaited if self._replaying else self.calls
+        if self._retries and not self._any_good:
+            end = min(end, self._judged + _FIRST_RETRIED)
+        held, self._held = self._held, []
+        for attempt, places in held:
+            batch = attempt.batch
+            count = (
+                len(places) if end == self.calls else int(places.searchsorted(end - batch.start))
+            )
+            # Runs go one at a time until one has shown that the question fits the outputs.
+            if not self.response.checked:
+                count = 0 if dispatcher.unfinished else min(count, 1)
+            if count:
+                rows = batch.rows if count == len(batch.rows) else batch.rows[places[:count]]
+                dispatcher.add(attempt, places[:count], rows, batch.start + 1)
+            if count < len(places):
+                self._held.append((attempt, places[count:]))
+
+    def _take(self, done: Done[Attempt]) -> None:
+        for (call, finished), run in zip(done, self._store(done), strict=True):
+            batch, left = call.owner
+            self._accept(batch, call.places, finished, run, final=not left)
+            if left and len(again := call.places[~batch.settled[call.places]]):
+                self._held.insert(0, (Attempt(batch, left - 1), again))
+        self._judge()
 
     def _accept(
-        self, batch: _Batch, where: Ints, finished: Finished, run: int, *, final: bool
+        self, batch: Batch, where: Ints, finished: Finished, run: int, *, final: bool
     ) -> None:
         """Without `final`, a failed run stays open for another try."""
         good, at = self.response.good(finished), _as_slice(where)
         batch.values[at] = values = self.response.values(batch.rows[at], finished.outputs, good)
         batch.settled[at] = final or good
         failures = len(good) - int(np.count_nonzero(good))
-        batch.count += len(good) - (0 if final else failures)
+        settled = len(good) - (0 if final else failures)
+        batch.count += settled
+        self._settled += settled
+        self._any_good |= failures < len(good)
         if failures or batch.failures:
             batch.failed[at] = ~good
             for index in (~good).nonzero()[0].tolist():
@@ -174,28 +257,39 @@ class TrueRuns:
             outputs = {name: own[some] for name, own in finished.outputs.items()}
             batch.keep(where[some], outputs, values[some], good[some])
 
-    def _set_aside(self, batch: _Batch, wanted: Ints, done: Done, runs: list[int]) -> None:
-        """Failures that come in while a study stops are made again when it resumes."""
-        for (part, finished), run in zip(done, runs, strict=True):
+    def _set_aside(self, done: Done[Attempt]) -> None:
+        """Runs that come in while a study stops are only stored."""
+        for (call, finished), run in zip(done, self._store(done), strict=True):
             for index in (~finished.good(self.response.needed)).nonzero()[0].tolist():
-                batch.failures[int(wanted[part[index]])] = (run + index, finished, index)
+                call.owner.batch.failures[int(call.places[index])] = (run + index, finished, index)
 
-    def _store(self, rows: Floats, done: Done) -> list[int]:
+    def _store(self, done: Done[Attempt]) -> list[int]:
+        for _, finished in done:
+            self.response.complete(finished)
         if self.ledger is None or not done:
             return [0] * len(done)
         try:
-            return self.ledger.add([(rows[part], finished) for part, finished in done])
+            return self.ledger.add([(call.rows, finished) for call, finished in done])
         except StoreError as error:
             lost = [
-                f"\n  {self._space.describe_row(rows[part[0]], exact=True)}: "
+                f"\n  {self._space.describe_row(call.rows[0], exact=True)}: "
                 + ", ".join(f"{name} = {own[0]!s}" for name, own in finished.outputs.items())
-                for part, finished in done
+                for call, finished in done
                 if not self.runner.batched
             ]
             raise StoreError(f"{error}{' Not stored:' * bool(lost)}{''.join(lost)}") from None
 
-    def _judge(self, batch: _Batch) -> None:
-        """Go through the runs in order, as far as all have ended."""
+    def _judge(self) -> None:
+        """Go through the runs in the order of their submission, as far as all have ended."""
+        while self._open:
+            self._judge_batch(batch := self._open[0])
+            self._judged = batch.start + batch.judged
+            if batch.judged < len(batch.rows):
+                break
+            self._open.popleft()
+        self.progress.ran(self._settled, self.failures.count)
+
+    def _judge_batch(self, batch: Batch) -> None:
         end = batch.count
         if np.count_nonzero(batch.settled[batch.judged : end]) < end - batch.judged:
             end = batch.judged + int(batch.settled[batch.judged :].argmin())
