@@ -1,25 +1,17 @@
-"""Active learning with its default settings, beside Wu & Li's figures and Pystra."""
+"""Active learning with its default settings, beside Wu & Li's figures."""
 
-import json
-import os
-import subprocess
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 import fartail as ft
 from benchmarks.campaign import Counted, over_seeds, table
 from benchmarks.reliability import confidently_wrong, error, held, trial
-from benchmarks.speed import seconds
-from fartail.problems.problem import references
 from fartail.problems.reliability import NAMES
 from tests import random_problems
 from tests.checks import holds
 
-ROOT = Path(__file__).parent.parent
 SEEDS = 20
 # The budget, and the paper's runs and error.
 DISTRIBUTIONS = {
@@ -135,37 +127,19 @@ def unseen() -> str:
     return table(header, rows)
 
 
-def _side_by_side(index: int) -> dict[str, Any]:
-    name = SMALL[index]
-    problem, entry = ft.problems.get(name), references("reliability")[name]
-    job = {"entry": entry, "runs": 100, "seed": index, "rare": problem.probability < 2e-3}
-    python = os.environ.get("PYSTRA_PYTHON", ROOT / "build" / "pystra" / "bin" / "python")
-    command = [python, ROOT / "benchmarks" / "pystra_peer.py"]
-    theirs = json.loads(subprocess.check_output(command, input=json.dumps(job), text=True))
-    runs, values = np.transpose(theirs["curve"])
-    ours = [_reference(name, n, index)["value"] for n in (30, 50, 70)]
-    taken = seconds(lambda: ours.append(_reference(name, 100, index)["value"]))
-    return {
-        "ours": ours,
-        "theirs": np.interp([30, 50, 70, 100], runs, values) / problem.probability,
-        "times": (taken, theirs["seconds"]),
-    }
+def _ishigami(seed: int) -> dict[str, float]:
+    inputs = ft.Inputs({name: ft.Uniform(lower=-np.pi, upper=np.pi) for name in "abc"})
+    model = ft.Expression("sin(a) + 7 * sin(b)**2 + 0.1 * c**4 * sin(a)")
+    found = ft.distribution(model, inputs, budget=200, seed=seed).sensitivity()
+    own, joint = np.array([(1 + np.pi**4 / 50) ** 2 / 2, 49 / 8, 0]), 0.08 * np.pi**8 / 225
+    exact = np.append(own, own + joint * np.array([1, 0, 1])) / (own.sum() + joint)
+    values = [
+        part[name].value for part in (found.first_order, found.total) for name in part and "abc"
+    ]
+    return {"error": np.abs(values - exact).max() if values else np.inf}
 
 
-def pystra() -> str:
-    t, runs = over_seeds(_side_by_side, len(SMALL)), [30, 50, 70, 100]
-    figure, rows = Figure(figsize=(6, 3.8), layout="constrained"), []
-    axes = figure.subplots()
-    for label, key, times in zip(
-        ("fartail", "Pystra"), ("ours", "theirs"), t["times"].T, strict=True
-    ):
-        low, middle, high = np.quantile(np.abs(t[key] - 1), [0.25, 0.5, 0.75], axis=0)
-        axes.plot(runs, middle, "o-", label=label)
-        axes.fill_between(runs, low, high, alpha=0.2)
-        rows.append((label, *(f"{value:.3f}" for value in middle), f"{np.median(times):.1f} s"))
-    axes.set(yscale="log", xlabel="true runs", ylabel="relative error: median and quartiles")
-    axes.legend(frameon=False)
-    figure.savefig(ROOT / "docs" / "error-against-runs.png", dpi=110)
-    ratios = t["times"][:, 0] / t["times"][:, 1]
-    rows.append(("Ratio", *"----", f"{np.median(ratios):.2f}, at worst {ratios.max():.2f}"))
-    return table(("", *(f"{n} runs" for n in runs), "Time for 100 runs"), rows)
+def ishigami() -> str:
+    errors = over_seeds(_ishigami, SEEDS)["error"]
+    row = (f"{np.count_nonzero(errors < 0.03)} of {SEEDS}", f"{errors.max():.3f}")
+    return table(("Seeds with every index within 0.03", "Largest error"), [row])

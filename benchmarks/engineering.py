@@ -1,60 +1,114 @@
-"""The default method on models that behave as solvers do, with all their outputs."""
+"""The default method on models that behave as solvers do."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 import fartail as ft
 from benchmarks.campaign import Counted, over_seeds, table
-from benchmarks.models import development
-from fartail.problems.engineering import NAMES
+from benchmarks.models import development, held_out
+from fartail.problems.engineering import NAMES, hysteretic
 
-# The number of seeds at each budget.
-SEEDS = {100: 10, 300: 10, 1000: 10}
+# The number of seeds at each budget: for the models of `ft.problems`, and for the others.
+SEEDS = {100: 20, 300: 20, 1000: 10}
+FEWER_SEEDS = {100: 10, 300: 10, 1000: 5}
 # With its 60 inputs, `hysteretic` is tried at the largest budget only, and stands apart.
 SUMMARISED = [name for name in NAMES if name != "hysteretic"]
+SINGLE = ("two_oscillators", "rastrigin", "crack")
+OWN = {**development.MODELS, **held_out.MODELS}
+HEADER = ("Model", *(f"{budget:,} runs" for budget in SEEDS))
 
-# Median error, coverage, median half-width and share warned.
-Figures = tuple[float, float, float, float]
+Trials = dict[str, np.ndarray]
 
 
-def trial(name: str, budget: int, seed: int) -> dict[str, float]:
-    """Figures relative to the true probability."""
-    problem = ft.problems.get(name) if name in NAMES else development.MODELS[name].problem()
-    model = Counted(problem.model, problem.inputs)
-    result = ft.probability(
-        model, problem.inputs, of=problem.of, above=problem.above, budget=budget, seed=seed
+def trial(name: str, budget: int, given: str, seed: int, method: object = None) -> dict[str, float]:
+    """Figures relative to the true probability. The method is `given` the "outputs", only the
+    "largest", the "signed" history, or is asked for the whole "distribution"."""
+    problem = ft.problems.get(name) if name in NAMES else OWN[name].problem()
+    model = Counted(
+        hysteretic.displacements if given == "signed" else problem.model, problem.inputs
     )
+    function, of = model, "max(abs(y))" if given == "signed" else problem.of
+    if given == "largest":
+        function, of = lambda x: model(x).reshape(len(x), -1).max(axis=1), None
+    settings = {"of": of, "budget": budget, "seed": seed, "method": method}
+    if given == "distribution":
+        result = ft.distribution(function, problem.inputs, **settings)
+        estimate = result.probability(above=problem.above)
+    else:
+        result = ft.probability(function, problem.inputs, above=problem.above, **settings)
+        estimate = result.estimate
     if model.calls > budget:
         raise RuntimeError(f"{name}, seed {seed}: {model.calls} runs on a budget of {budget}.")
-    limits = {key: value / problem.probability for key, value in vars(result.estimate).items()}
+    limits = {key: value / problem.probability for key, value in vars(estimate).items()}
     return {**limits, "runs": model.calls, "warned": bool(result.warnings)}
 
 
-def _figures(name: str, budget: int) -> Figures:
-    t = over_seeds(partial(trial, name, budget), SEEDS[budget])
-    return (
-        np.median(np.abs(t["value"] - 1)),
-        np.mean((t["low"] <= 1) & (t["high"] >= 1)),
-        np.median(t["high"] - t["low"]) / 2,
-        t["warned"].mean(),
+@cache
+def campaign(name: str, budget: int, given: str = "outputs") -> Trials:
+    if given == "largest" and name in SINGLE:
+        return campaign(name, budget)
+    return over_seeds(
+        partial(trial, name, budget, given), (SEEDS if name in NAMES else FEWER_SEEDS)[budget]
     )
 
 
-def _worst(column: list[Figures]) -> Figures:
-    error, coverage, width, warned = np.transpose(column)
-    return error.max(), coverage.min(), width.max(), warned.max()
+def figures(t: Trials) -> np.ndarray:
+    """Median error, coverage, median half-width and share warned."""
+    error, width = np.median(np.abs(t["value"] - 1)), np.median(t["high"] - t["low"]) / 2
+    return np.array([error, np.mean((t["low"] <= 1) & (t["high"] >= 1)), width, t["warned"].mean()])
 
 
-def _cell(figures: Figures) -> str:
-    return "{:.3f} / {:.0%} / {:.3f} / {:.0%}".format(*figures)
+def cell(found: np.ndarray) -> str:
+    return "{:.3f} / {:.0%} / {:.3f} / {:.0%}".format(*found)
+
+
+def _summarised(columns: list[list[Trials]]) -> list[tuple[str, ...]]:
+    found = np.array([[figures(t) for t in column] for column in columns])
+    middle, worst = np.median(found, axis=1), found.max(axis=1)
+    middle[:, 1::2], worst[:, 1] = found.mean(axis=1)[:, 1::2], found[..., 1].min(axis=1)
+    rows = [(name, *map(cell, found[:, k])) for k, name in enumerate(SUMMARISED)]
+    return [*rows, ("**Median**", *map(cell, middle)), ("**Worst**", *map(cell, worst))]
 
 
 def default() -> str:
-    columns = [[_figures(name, budget) for name in SUMMARISED] for budget in SEEDS]
-    rows = [(name, *map(_cell, row)) for name, *row in zip(SUMMARISED, *columns, strict=True)]
-    rows.append(("**Median**", *(_cell(np.median(column, axis=0)) for column in columns)))
-    rows.append(("**Worst**", *(_cell(_worst(column)) for column in columns)))
-    rows.append(("hysteretic", "-", "-", _cell(_figures("hysteretic", max(SEEDS)))))
-    rows += [(name, *(_cell(_figures(name, n)) for n in SEEDS)) for name in development.MODELS]
-    return table(("Model", *(f"{budget:,} runs" for budget in SEEDS)), rows)
+    return table(HEADER, _summarised([[campaign(name, n) for name in SUMMARISED] for n in SEEDS]))
+
+
+def harder() -> str:
+    cases = (1000, "largest"), (300, "distribution")
+    rows = _summarised([[campaign(name, *case) for name in SUMMARISED] for case in cases])
+    return table(
+        ("Model", "Only the largest response, 1,000 runs", "Its distribution, 300 runs"), rows
+    )
+
+
+def history() -> str:
+    labels = {"signed": "The signed displacements", "outputs": "Their absolute values"}
+    rows = [
+        (label, cell(figures(campaign("hysteretic", 1000, given))))
+        for given, label in labels.items()
+    ]
+    return table(("Outputs", "1,000 runs"), rows)
+
+
+def own() -> str:
+    rows = [
+        (
+            name + " (held out)" * (name in held_out.MODELS),
+            *(cell(figures(campaign(name, n))) for n in SEEDS),
+        )
+        for name in OWN
+    ]
+    return table(HEADER, rows)
+
+
+def sampling() -> str:
+    rows = []
+    for name in ("two_oscillators", "rastrigin", "building", "crack"):
+        cases = (3000, None), (3000, ft.ImportanceSampling()), (20_000, None)
+        found = (over_seeds(partial(trial, name, n, "outputs", method=m), 4) for n, m in cases)
+        rows.append((name, *(cell(figures(t)) for t in found)))
+    return table(
+        ("Model", "Default, 3,000 runs", "`ImportanceSampling`, 3,000", "Default, 20,000"), rows
+    )

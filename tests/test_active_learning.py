@@ -1,11 +1,14 @@
 import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import astuple
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import fartail as ft
-from fartail.methods.active import method as active
+from fartail.methods.active import fitting
 from tests import random_problems
 from tests.checks import (
     Counted,
@@ -132,7 +135,7 @@ def test_runs_that_fail_by_chance_are_not_explained_away():
 
 @pytest.mark.long
 def test_fresh_runs_correct_a_surrogate_that_cannot_follow_the_model(monkeypatch):
-    monkeypatch.setattr(active, "MOST_LEARNED", 24)
+    monkeypatch.setattr(fitting, "MOST_FITTED", 24)
 
     def ripple(x2):
         return 0.6 * np.sign(np.sin(40 * x2)) ** 3 * (np.sin(23 * x2) > 0)
@@ -169,6 +172,53 @@ def test_a_tolerance_stops_early_or_says_that_it_was_missed():
     assert result.estimate.high - result.estimate.low <= 0.1 * result.estimate.value
     short = run(lambda x: 3 - linear(x), 24, method=ft.ActiveLearning(tolerance=0.001))
     assert "short of the tolerance" in short.warnings[0]
+
+
+def test_it_says_when_it_has_settled_and_else_how_far_it_has_to_go():
+    model = Counted(lambda x: 3 - linear(x))
+    result = run(model, 5000, method=None)
+    assert result.calls == model.calls < 500
+    assert (result.diagnostics["settled"], result.warnings) == (True, ())
+    assert f"{5000 - result.calls:,} runs were left unspent" in repr(result)
+    assert_near(result.estimate, sf(3))
+    short = run(model, 30)
+    assert "About 30 more runs would halve the interval" in repr(short)
+    assert np.ptp(astuple(run(model, 60).estimate)) < 0.65 * np.ptp(astuple(short.estimate))
+
+
+def test_a_resumed_study_keeps_its_lag_whatever_its_workers(tmp_path):
+    def started(workers, **settings):
+        with ThreadPoolExecutor(workers) as executor:
+            return run(lambda x: 3 - linear(x), 36, executor=executor, workers=workers, **settings)
+
+    first, again = (started(workers, store=tmp_path / "s.db") for workers in (6, 2))
+    assert first.to_dict() == again.to_dict()
+    assert (first.diagnostics["lag"], started(2).diagnostics["lag"]) == (6, 4)
+    fixed = [started(workers, method=ft.ActiveLearning(batch=5)) for workers in (1, 7)]
+    assert (fixed[0].to_dict(), fixed[0].diagnostics["lag"]) == (fixed[1].to_dict(), 5)
+
+
+def test_later_runs_start_while_an_earlier_one_is_still_going():
+    begun, overtaken, lock = [], threading.Event(), threading.Lock()
+
+    def solver(x1, x2):
+        with lock:
+            begun.append(x1)
+            number = len(begun)
+        # The first design has 12 runs, and the next two batches 4 each.
+        if number == 17:
+            overtaken.set()
+        if x1 == waiting and not overtaken.wait(60):
+            raise TimeoutError
+        return 3 - x1
+
+    waiting, model = None, ft.Function(solver, vectorized=False)
+    run(model, 24)
+    waiting = begun[15]
+    begun.clear(), overtaken.clear()
+    with ThreadPoolExecutor(4) as executor:
+        assert run(model, 24, executor=executor, workers=4).failed == 0
+    assert waiting in begun
 
 
 def test_batches_have_the_size_asked_for():

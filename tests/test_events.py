@@ -285,7 +285,9 @@ def test_modes_that_always_and_never_happen_under_direct_sampling():
     assert re.search(r"run from -9\d\.\d+ to -8\d\.", never.warnings[0])
 
 
-def test_a_budget_too_small_to_learn_each_mode_is_refused():
-    fails = {f"m{limit}": f"tip > {limit}" for limit in range(2, 6)}
-    with pytest.raises(ft.InputError, match="needs 32 runs in all"):
-        ft.probability(frame, INPUTS, fails=fails, budget=30)
+def test_modes_over_one_output_need_no_more_runs_than_one_does():
+    fails = {f"m{limit}": f"y > {limit}" for limit in range(2, 6)}
+    inputs = ft.Inputs.standard_normal(2)
+    result = ft.probability(lambda x: x[:, 0], inputs, fails=fails, budget=24, seed=0)
+    found = [own.value for own in result.modes.values()]
+    assert found == pytest.approx(sf(np.arange(2, 6)), rel=0.04)

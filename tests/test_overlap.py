@@ -177,9 +177,6 @@ def test_outputs_lie_side_by_side_and_formulas_read_them(tmp_path):
         np.testing.assert_array_equal(outputs, expected)
         gaps = evaluator.memory.values_at(POINTS, np.ones(12, dtype=bool))[1]
         np.testing.assert_array_equal(evaluator.formulas(POINTS)(outputs), gaps)
-        own = evaluator.for_pass(evaluator.measure, 0, POINTS[::-1])
-        points = own.earlier(12, 12, np.random.default_rng(0))[0]
-        np.testing.assert_array_equal(own.outputs_of(points), expected[::-1])
     with opened(each(several), seed=2, **settings) as evaluator:
         points = evaluator.earlier(12, 12, np.random.default_rng(0))[0]
         np.testing.assert_array_equal(evaluator.outputs_of(points), expected)

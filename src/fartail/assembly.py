@@ -17,7 +17,7 @@ from fartail.inputs.plausible import density_ratios
 from fartail.inputs.space import Space
 from fartail.methods.method import Outcome, Question
 from fartail.methods.shortfalls import shortfalls
-from fartail.methods.systems.answer import SystemOutcome
+from fartail.methods.systems.outcome import SystemOutcome
 from fartail.models.model import SOLE, Outputs
 from fartail.results.estimate import Estimate
 from fartail.results.result import Result

@@ -13,6 +13,7 @@ from fartail.assembly import Origin, result_of, result_of_system, with_input_unc
 from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
 from fartail.inputs.sampler import Sampler
+from fartail.methods.active.method import ActiveLearning
 from fartail.methods.choice import settle_method
 from fartail.methods.method import Method
 from fartail.methods.systems.answer import answer_system
@@ -106,7 +107,7 @@ def _attempt(
     model, budget = as_model(model), whole("budget", budget)
     method, reason, plan = settle_method(question, system, space, budget, method)
     reading = settings.on_failure if settings.on_failure in ("failure", "safe") else "either"
-    study = asked.digest(method, space.description)
+    study = asked.digest(method._in_store(), space.description)
     opened = evaluating(model, space, budget, settings, study, asked.quantities, asked.measure)
     with opened as (evaluator, seed):
         rng = np.random.Generator(np.random.SFC64(seed))  # the fastest of NumPy's generators
@@ -118,7 +119,10 @@ def _attempt(
         if system is None:
             outcome, history = method._run(question, evaluator, rng), evaluator.history
         else:
-            found = answer_system(system, plan, question, method, evaluator, rng, reading)
+            if isinstance(method, ActiveLearning):
+                found = method._run_system(system, question, evaluator, rng, reading)
+            else:
+                found = answer_system(system, plan, question, method, evaluator, rng, reading)
             outcome, history = found.outcome, found.history
         cautions = evaluator.review()
     outcome = replace(outcome, law=replace(outcome.law, reading=reading))

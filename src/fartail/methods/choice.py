@@ -99,12 +99,10 @@ def _choose(question: Question, space: Space, budget: int) -> tuple[Method, str]
         and dimension <= active.MOST_DIMENSION
         and budget >= active.least_budget(dimension)
     )
-    enough = _PLAIN_FROM
-    if question.event is not None:
-        enough = max(_SAMPLING_FROM, importance.least_budget(dimension))
+    enough = max(_SAMPLING_FROM, importance.least_budget(dimension))
     if (
         learnable
-        and budget < enough
+        and budget < _PLAIN_FROM
         and (question.cuts is not None or budget * question.tail < 1000)
     ):
         reason = f"The budget is too small to sample the model, but can learn it in {size}."

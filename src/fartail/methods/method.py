@@ -106,6 +106,8 @@ class Sampled(Enum):
     BY_SURROGATE = auto()
     # Nothing tells which other modes its samples are in.
     BLINDLY = auto()
+    # It answers for all the modes at once, by `_run_system`.
+    JOINTLY = auto()
 
 
 class Method(ABC):
@@ -117,18 +119,13 @@ class Method(ABC):
     def _check(self, question: Question, space: Space, budget: int) -> None:
         """Raise an InputError, before any run, if the method cannot serve."""
 
-    def _check_passes(self, question: Question, space: Space, budget: int, count: int) -> None:
-        """The same, for a budget that is shared by `count` passes, each aimed at one event."""
-        self._check(question, space, budget // count)
-
     def _for_passes(self, count: int) -> "Method":
-        """With its own budgets shared likewise."""
+        """With its own budgets shared by `count` passes, each aimed at one event."""
         return self
 
-    def _common_start(self, evaluator: Evaluator, rng: Generator) -> tuple[Floats | None, int]:
-        """If each pass builds on the runs of all before it: the points that the first can start
-        from, and how many runs it needs beyond its share."""
-        return None, 0
+    def _in_store(self) -> "Method":
+        """The settings by which a store knows the study, which must not change with a default."""
+        return self
 
     def _draws(self, budget: int) -> tuple[str, int]:
         """For a Density: the kernel that draws from it, and about how many draws are needed."""

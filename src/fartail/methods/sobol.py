@@ -31,17 +31,19 @@ def sobol_indices(
     with np.errstate(all="ignore"):
         for _ in range(_SETS):
             a, b = np.hsplit(normal_design("sobol", size, 2 * dimension, rng), 2)
-            outputs = predict(np.vstack([a, b, *(np.where(own, b, a) for own in groups.values())]))
             if unit is None:
+                outputs = predict(np.vstack([a, b]))
                 unit = np.median(outputs), outputs.std()
-                roughness = np.sqrt(np.mean((error(a) / unit[1]) ** 2))
+                if not (roughness := np.sqrt(np.mean((error(a) / unit[1]) ** 2))) < 0.5:
+                    return {}
+            outputs = predict(np.vstack([a, b, *(np.where(own, b, a) for own in groups.values())]))
             first, second, *mixed = (outputs.reshape(-1, size) - unit[0]) / unit[1]
             changes = np.array(mixed) - first
             moments = (first + second) / 2, (first**2 + second**2) / 2
             sums.append(np.vstack([moments, second * changes, changes**2 / 2]).mean(axis=1))
         rows = leave_one_out(np.array(sums)) / np.append(_SETS, [_SETS - 1] * _SETS)[:, None]
         indices = rows[:, 2:] / (rows[:, 1:2] - rows[:, :1] ** 2)
-    if not np.isfinite(indices).all() or not roughness < 0.5:
+    if not np.isfinite(indices).all():
         return {}
     value = indices[0].clip(0, 1)
     # An error of this relative size can shift a share S of the variance by about this much.

@@ -114,10 +114,26 @@ def meaning(result: Result) -> str:
 def provenance(result: Result) -> list[tuple[str, str]]:
     return [
         ("true runs", f"{result.calls:,} of a budget of {result.budget:,}"),
+        *_outlook(result),
         *_failed_runs(result),
         ("method", result.method),
         ("why", result.reason),
         ("seed", str(result.seed)),
+    ]
+
+
+def _outlook(result: Result) -> list[tuple[str, str]]:
+    diagnostics = result._record["diagnostics"]
+    if more := diagnostics.get("runs_to_halve"):
+        return [("outlook", f"About {more:,} more runs would halve the interval.")]
+    if not diagnostics.get("settled"):
+        return []
+    left = result.budget - result.calls
+    return [
+        (
+            "outlook",
+            "The answer has settled" + f", so {left:,} runs were left unspent" * (left > 1) + ".",
+        )
     ]
 
 

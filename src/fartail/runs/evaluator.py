@@ -55,7 +55,6 @@ class Evaluator:
         self._chunk = max(1, _MOST_VALUES_AT_ONCE // max(space.width, runs.response.width))
         # The first batch's first rows and values. Passes share the list.
         self._first: list[Floats] = []
-        self._known: Floats | None = None
         # What has been submitted and not collected, with the place of its first such point.
         self._pending = deque[tuple[Batch | Request, int]]()
         # The points that `earlier` returned, and their flat outputs.
@@ -131,46 +130,42 @@ class Evaluator:
         """An evaluator for another model, with its own count, but the same measure and store."""
         return self._companion(model, self.space, budget, self.measure)
 
-    def for_pass(self, measure: Measure, runs: int, known: Floats | None) -> "Evaluator":
-        """An evaluator of the same runs by another measure, which may make `runs` more. If it is
-        to start from `known` points, their runs are on its account too."""
+    def for_pass(self, measure: Measure, runs: int) -> "Evaluator":
+        """An evaluator of the same runs by another measure, which may make `runs` more."""
         self.finish()
         other = copy.copy(self)
-        other.calls = 0 if known is None else self.calls
-        other.measure, other.budget, other.history = measure, other.calls + runs, []
-        other._known, other._pending = known, deque()
+        other.calls, other.measure, other.budget = 0, measure, runs
+        other.history, other._pending = [], deque()
         return other
 
     @property
     def owns_earlier(self) -> bool:
-        """Whether the earlier runs are this study's own: those of its other passes, or of a path
-        that it could not retrace."""
-        ledger = self.runs.ledger
-        return self._known is not None or (ledger is not None and ledger.start.restarted)
+        """Whether the earlier runs are this study's own, from a path that it could not retrace."""
+        return self.runs.ledger is not None and self.runs.ledger.start.restarted
+
+    @property
+    def reserve(self) -> int:
+        """The runs that a method should leave for `review`."""
+        return int(self.budget >= _REVIEWED_FROM and self.runs.runner.may_mix_rows)
 
     def earlier(self, most: int, otherwise: int, rng: Generator) -> tuple[Floats, Floats]:
-        """The runs that other studies or passes made, as points and outputs; or `otherwise` of
+        """The runs that other studies made, as points and outputs; or `otherwise` of
         them, if there are over `most`. Only a surrogate can use them, since they are no sample of
         this study's inputs. They count as runs."""
-        points, rows = self._stored(rng) if self._known is None else (self._known, self._known)
+        points, rows = self._stored(rng)
         if len(points) > most:
-            if self._known is None:
-                self.progress.note(
-                    f"The study starts from {otherwise:,} of {len(points):,} stored runs, so that "
-                    "the rest of the budget can be aimed at this question."
-                )
+            self.progress.note(
+                f"The study starts from {otherwise:,} of {len(points):,} stored runs, so that "
+                "the rest of the budget can be aimed at this question."
+            )
             some = np.linspace(0, len(points) - 1, otherwise).astype(int)
             points, rows = points[some], rows[some]
         if len(points) < (_LEAST_FOR_SPREADS if isinstance(self.measure, Margin) else 1):
             return points[:0], np.empty(0)
-        if self._known is None or self.memory is None:
-            sent = self._send(points, rows, None, hold=True)
-            self._wait(sent, len(points))
-            self._earlier = points, self._flat(sent)
-            return points, self.measure(sent.values.copy())
-        found, values = self.memory.values_at(points, np.ones(len(points), dtype=bool))
-        self._earlier = points[found], self.memory.flat_at(points[found])
-        return points[found], self.measure(values[found])
+        sent = self._send(points, rows, None, hold=True)
+        self._wait(sent, len(points))
+        self._earlier = points, self._flat(sent)
+        return points, self.measure(sent.values.copy())
 
     def review(self) -> list[str]:
         """Warnings about the model."""

@@ -47,7 +47,7 @@ class Margin(Measure):
         if self._spreads is None:
             if not np.isfinite(values).any():
                 return self.preview(values)
-            self._spreads = np.array([_spread(gaps[np.isfinite(gaps)]) for gaps in values.T])
+            self._spreads = np.array([spread_of(gaps[np.isfinite(gaps)]) for gaps in values.T])
         gaps = np.where(
             np.isinf(values), np.sign(values) * _INFINITE_SPREADS * self._spreads, values
         )
@@ -61,7 +61,7 @@ class Margin(Measure):
         return ~(self.preview(values) <= 0)
 
 
-def _spread(gaps: Floats) -> float:
+def spread_of(gaps: Floats) -> float:
     """From the quartiles, since a few wild runs must not set it."""
     if not len(gaps):
         return 1.0

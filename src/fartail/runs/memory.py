@@ -83,15 +83,6 @@ class Memory:
         while self._open:
             self._settle(self._open[0], len(self._open[0].rows))
 
-    def flat_at(self, points: Floats) -> Floats | None:
-        """A request's `flat`, for points that it has runs for."""
-        flat = None
-        for some in self._in_parts(np.arange(len(points))):
-            outputs = self.outputs_at(points[some], np.ones(len(some), dtype=bool))[1]
-            good = Finished(outputs, len(some)).good(self._response.needed)
-            flat = self._filled(flat, len(points), some, outputs, good)
-        return flat
-
     def outputs_at(self, points: Floats, among: Mask) -> tuple[Mask, Outputs]:
         """Which of these points it has runs for, and those runs' outputs."""
         found, decks = self._decks.find(keys_of(points))

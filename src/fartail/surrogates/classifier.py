@@ -6,7 +6,8 @@ from scipy import linalg, special
 from scipy.spatial.distance import cdist
 
 from fartail.arrays import Floats, Mask
-from fartail.surrogates.gp.correlation import SHAPES, correlations
+from fartail.surrogates.gp.correlation import GAUSSIAN, correlations
+from fartail.surrogates.gp.kriging import Normal
 
 _MOST_CENTRES = 40
 _MOST_POINTS = 1200
@@ -15,6 +16,9 @@ _MOST_POINTS = 1200
 _PLANE, _BUMP = 150.0, 60.0
 # Runs can also fail by chance, so fainter priors are tried too.
 _SHARPNESS = (1.0, 0.02, 0.003)
+# A normal posterior has tails that the runs rule out. In a probability of 1e-3 they would outweigh
+# the border itself, so the variance is cut to this share.
+_NARROWING = 0.3
 
 
 class Classifier:
@@ -64,8 +68,33 @@ class Classifier:
         return np.asarray((margin + _noise(points))[:, None] + changes > 0)
 
     def _terms(self, points: Floats) -> Floats:
-        bumps = correlations(points / self._length, self._centres, SHAPES.index("gaussian"))
+        bumps = correlations(points / self._length, self._centres, GAUSSIAN)
         return np.column_stack([np.full(len(points), 3 * _PLANE), _PLANE * points, _BUMP * bumps])
+
+
+class Probit:
+    """A classifier as the regression of an output with only two values. Its margin is the latent
+    value."""
+
+    amplitude, nugget = np.ones(1), 1.0
+
+    def __init__(self, points: Floats, marked: Mask) -> None:
+        self._points, self._classifier = points, Classifier(points, marked)
+
+    def mean(self, z: Floats) -> Floats:
+        return self._classifier.margin(z)[:, None]
+
+    def predict(self, z: Floats) -> Normal:
+        margin, root = self._classifier.spread(z)
+        return Normal(margin[:, None], _NARROWING * np.einsum("nk,nk->n", root, root))
+
+    def covariance(self, z: Floats) -> Floats:
+        root = self._classifier.spread(z)[1]
+        return _NARROWING * root @ root.T
+
+    def left_out(self) -> Normal:
+        """One pass or failure moves the margin too little to be worth leaving out."""
+        return self.predict(self._points)
 
 
 def _propagate(terms: Floats) -> tuple[Floats, Floats, float]:

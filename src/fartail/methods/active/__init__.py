@@ -1,1 +1,1 @@
-"""Active learning: sample a surrogate, and spend true runs where the answer is in doubt."""
+"""Active learning: kriging of the outputs, refined by the true runs that decide the answer."""

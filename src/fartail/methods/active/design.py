@@ -5,61 +5,78 @@ from numpy.random import Generator
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from fartail.arrays import Floats
+from fartail.arrays import Floats, Ints
 from fartail.inputs.space import Space, positions
-from fartail.surrogates.gp.regression import Coordinates
+from fartail.methods.active.pool import Pool, reach_of
+from fartail.methods.active.surrogate import Surrogate
+from fartail.surrogates.gp.emulator import Coordinates
+
+_HYPERCUBES, _OPTIONS = 20, 600
+# An event this likely may have a second region in the bulk of the inputs.
+_COMMON = 0.01
 
 
-def first_size(dimension: int, budget: int) -> int:
-    return min(max(12, 2 * dimension + 4), max(budget // 2, dimension + 2))
-
-
-def wide_design(dimension: int, size: int, spread: float, rng: Generator) -> Floats:
-    """The most even of some Latin hypercubes, `spread` times as wide as the inputs."""
+def latin_hypercube(dimension: int, size: int, spread: float, rng: Generator) -> Floats:
+    """The maximin one of a few (Morris & Mitchell 1995), `spread` times as wide as the inputs."""
     designs = []
-    for _ in range(20 if size <= 100 else 1):
+    for _ in range(_HYPERCUBES if size <= 100 else 1):
         strata = rng.permuted(np.tile(np.arange(size), (dimension, 1)), axis=1).T
         designs.append((strata + rng.uniform(0.25, 0.75, strata.shape)) / size)
     best = max(designs, key=lambda design: (cdist(design, design) + np.eye(size)).min())
     return np.asarray(spread * special.ndtri(best))
 
 
-def shell(dimension: int, reach: float, rng: Generator) -> Floats:
-    """Points from which a failure region `reach` deviations out could show itself.
+def exploring(pool: Pool, surrogate: Surrogate, runs: Floats, count: int, rng: Generator) -> Floats:
+    """Points far from all `runs` and from each other, where an unseen region could show itself.
 
-    A random direction lines up with a given one less and less as the dimension grows, so the
-    radius grows to make up for that, though never that of a single input.
+    They lie on a shell just past the known limit states. A random direction lines up with a given
+    one less and less as the dimension grows, so the radius grows too, though never that of a single
+    input.
     """
-    points = rng.standard_normal((600, dimension))
-    radius = max(reach, min(1.6 * reach, 0.55 * reach * np.sqrt(dimension)), np.sqrt(dimension))
-    points *= (
+    if not count:
+        return runs[:0]
+    dimension, reach = runs.shape[1], reach_of(pool) + 1
+    radius = max(reach * np.clip(0.55 * np.sqrt(dimension), 1, 1.6), np.sqrt(dimension))
+    options = rng.standard_normal((_OPTIONS, dimension))
+    options *= (
         radius
-        * rng.uniform(0.75, 1, (len(points), 1)) ** 0.5
-        / np.linalg.norm(points, axis=1, keepdims=True)
+        * rng.uniform(0.75, 1, (_OPTIONS, 1)) ** 0.5
+        / np.linalg.norm(options, axis=1)[:, None]
     )
-    return points.clip(-reach, reach)
-
-
-def least_known(options: Floats, promise: Floats, runs: Floats, count: int) -> Floats:
-    """The options furthest from every run and from each other, times their `promise`."""
-    gaps, chosen = cdist(options, runs).min(axis=1), []
+    options, promise = options.clip(-reach, reach), np.ones(_OPTIONS)
+    if len(pool.tails) and (beyond := pool.live * (pool.depths[:, 0] > 0)).any():
+        # Models are often symmetric, so the mirror image of a known region comes first.
+        centre = beyond @ pool.points
+        options[0] = -centre * reach / (np.linalg.norm(centre) + 1e-300)
+        promise[0] = 1 if (runs @ options[0]).max() > 0.75 * reach**2 else 10
+    if len(pool.tails) and (rarest := pool.tails.min()) > _COMMON:
+        inner = rng.standard_normal((_OPTIONS // 2, dimension))
+        worth = (1 + 4 * min(1, 10 * rarest)) * np.exp(-0.15 * (inner**2).mean(axis=1))
+        options, promise = np.vstack([options, inner]), np.append(promise, worth)
+    if len(pool.tails):
+        # A point that is expected to fail could not show a new region.
+        depth = pool.limits.margins(surrogate.predict(options).law)[:, 0] * pool.sides[0]
+        promise *= 1 - 0.5 * special.ndtr(np.nan_to_num(depth))
+    gaps, chosen = cdist(options, runs[-2000:]).min(axis=1), []
     for _ in range(min(count, len(options))):
         chosen.append(int((gaps * promise).argmax()))
         gaps = np.minimum(gaps, np.linalg.norm(options - options[chosen[-1]], axis=1))
     return options[chosen]
 
 
-def physical_coordinates(space: Space) -> Coordinates | None:
-    """The inputs in the user's units, scaled. Many models are simpler in those than in standard
-    normal space. None where the two differ only linearly, or where fields make them too many."""
+def coordinates_of(space: Space, uses: frozenset[str] | None) -> Coordinates:
+    """The normal coordinates that reach the model; and the same inputs in the user's units, in
+    which many models are simpler, unless they differ only linearly or a field makes too many."""
+    sources = space.sources(uses or space.columns).difference(space.derived)
+    columns: Ints = positions(space.columns, [name for name in space.columns if name in sources])
     identity = np.eye(space.dimension)
-    centre = space.values(np.zeros((1, space.dimension)))[0]
-    ahead, behind = space.values(2 * identity) - centre, space.values(-2 * identity) - centre
-    scale = np.linalg.norm(ahead - behind, axis=0) / 4
-    scale[positions(space.columns, space.derived)] = 0
-    varies = np.flatnonzero(scale > 0)
-    near = (space.values(identity) - centre)[:, varies]
-    straight = np.allclose(near, ahead[:, varies] / 2, atol=1e-6 * scale[varies])
-    if straight or len(varies) != space.dimension:
-        return None
-    return lambda points: (space.values(points) - centre)[:, varies] / scale[varies]
+    centre = space.values(np.zeros((1, space.dimension)))[0, columns]
+    near, ahead, behind = (space.values(k * identity)[:, columns] - centre for k in (1, 2, -2))
+    moves = np.abs(ahead - behind) > 1e-12 * np.abs(ahead - behind).max(axis=0)
+    axes, varies = np.flatnonzero(moves.any(axis=1)), np.flatnonzero(moves.any(axis=0))
+    axes = axes if len(axes) else np.arange(space.dimension)
+    scale = np.linalg.norm(ahead - behind, axis=0)[varies] / 4
+    found = [lambda points: points[:, axes]]
+    if len(varies) == len(axes) and (np.abs(near - ahead / 2)[:, varies] > 1e-6 * scale).any():
+        found.append(lambda points: (space.values(points)[:, columns] - centre)[:, varies] / scale)
+    return found

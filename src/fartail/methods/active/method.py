@@ -1,24 +1,45 @@
-"""Active learning's settings, and when it stops learning."""
+"""Active learning's settings, and its main loop, after AK-MCS (Echard, Gayton & Lemaire 2011)."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.random import Generator
+from threadpoolctl import ThreadpoolController
 
-from fartail.arrays import Floats
 from fartail.errors import InputError
+from fartail.formulas.system import System
 from fartail.inputs.space import Space
-from fartail.methods.active.conclusion import Conclusion, half_width
-from fartail.methods.active.correction import forecast
-from fartail.methods.active.learner import MOST_LEARNED, Learner, one_thread
+from fartail.methods.active.conclusion import Conclusion, conclude
+from fartail.methods.active.estimation import UNSEEN
+from fartail.methods.active.experiment import Experiment
+from fartail.methods.active.fitting import MOST_FITTED
+from fartail.methods.active.goal import Goal
+from fartail.methods.active.learner import Step, first_design, refit
+from fartail.methods.active.learning import next_batch
+from fartail.methods.active.outcome import half_widths, outcome_of, system_outcome_of, warnings_of
 from fartail.methods.method import Method, Outcome, Question, Sampled, require_variation
 from fartail.methods.monte_carlo import LEAST_BUDGET, MonteCarlo
+from fartail.methods.systems.answer import answer_system
+from fartail.methods.systems.outcome import SystemOutcome
 from fartail.runs.evaluator import Evaluator
 from fartail.validation import fraction, whole
 
 MOST_DIMENSION = 200
-_LEAST_FRESH = 60
-_LEAST_A_PASS = 4
+_LEAST_BATCH, _MOST_BATCH = 4, 400
+# Each batch adds this share to the runs.
+_GROWTH = 1 / 7
+# Without a tolerance, the answer has settled at this relative half-width, sampling apart.
+_SETTLED = 0.005
+# An early stop needs this many forecasts, plus one for each dimension. If it is refused, the next
+# is tried when the runs have grown by this factor.
+_LEAST_FORECASTS, _PATIENCE = 16, 1.4
+# The interval is at most this many times narrower than the share of the answer that is in doubt.
+_AVERAGING = 3.0
+# From this share on, a model counts as rough.
+_ROUGH = 0.1
 
 
 def least_budget(dimension: int) -> int:
@@ -27,23 +48,28 @@ def least_budget(dimension: int) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class ActiveLearning(Method):
-    """Samples a Gaussian-process surrogate, and runs the model where the answer is in doubt.
+    """Learns the model's outputs by kriging, and runs the model where the answer is in doubt.
 
     With a `tolerance`, it stops once the interval's half-width is that share of the probability,
-    or of every bin's. `batch` is the least number of runs that go out together.
+    or of every bin's. `batch` is the least number of runs that go out together, and the lag by
+    which they overlap. Without it the lag is 4, or the workers at the study's first start.
     """
 
     tolerance: float | None = None
-    batch: int = 4
+    batch: int | None = None
 
     def __post_init__(self) -> None:
         if self.tolerance is not None:
             fraction("tolerance", self.tolerance)
-        object.__setattr__(self, "batch", whole("batch", self.batch))
+        if self.batch is not None:
+            object.__setattr__(self, "batch", whole("batch", self.batch))
 
     @property
     def _sampled(self) -> Sampled:
-        return Sampled.BY_SURROGATE
+        return Sampled.JOINTLY
+
+    def _in_store(self) -> Method:
+        return replace(self, batch=self.batch or _LEAST_BATCH)
 
     def _check(self, question: Question, space: Space, budget: int) -> None:
         if not space.standard:
@@ -63,86 +89,116 @@ class ActiveLearning(Method):
                 "constant."
             )
 
-    def _check_passes(self, question: Question, space: Space, budget: int, count: int) -> None:
-        needed = least_budget(space.dimension) + _LEAST_A_PASS * (count - 1)
-        self._check(question, space, budget if count == 1 else max(budget, needed))
-        if budget < needed:
-            raise InputError(f"Active learning needs {needed:,} runs in all. Raise the budget.")
-
-    def _common_start(self, evaluator: Evaluator, rng: Generator) -> tuple[Floats | None, int]:
-        most = evaluator.budget if evaluator.owns_earlier else evaluator.budget * 3 // 4
-        points = evaluator.earlier(most, most, rng)[0]
-        return points, max(0, least_budget(evaluator.space.dimension) - _LEAST_A_PASS - len(points))
-
     def _run(self, question: Question, evaluator: Evaluator, rng: Generator) -> Outcome:
-        if evaluator.workers > self.batch:
-            evaluator.progress.note(
-                f"Early batches have {self.batch} runs. To keep all workers busy, at some cost in "
-                f"runs, set the method's batch to {evaluator.workers}."
-            )
-        learner = Learner(question, evaluator, rng)
-        if not learner.start(self.batch):
-            if question.event is None or evaluator.remaining < LEAST_BUDGET:
-                require_variation(learner.outputs[np.isfinite(learner.outputs)])
-            return _without_surrogate(question, evaluator, rng)
-        while True:
-            last = not evaluator.remaining or _should_correct(learner)
-            with one_thread():
-                learner.refit(final=last)
-            if last:
-                conclusion = Conclusion(learner, evaluator.remaining)
-                break
-            if early := self._close_enough(learner):
-                conclusion = early
-                break
-            size = self.batch * max(1, round(len(learner.points) / (7 * self.batch)))
-            with one_thread():
-                batch = learner.choose(min(size, evaluator.remaining))
-            learner.learn(*batch)
-        outcome = conclusion.outcome()
-        outcome.diagnostics["sobol"] = learner.sobol(*conclusion.true_runs)
-        reached = half_width(conclusion.law, learner, conclusion.edges)
+        experiment, varies = first_design(evaluator, self.batch or _LEAST_BATCH, rng)
+        if varies:
+            return self._answer(Goal(question), experiment, evaluator, rng)[1]
+        if question.event is None or evaluator.remaining < LEAST_BUDGET:
+            require_variation(experiment.values[np.isfinite(experiment.values)])
+        outcome = MonteCarlo()._run(question, evaluator, rng)
+        outcome.warnings.append(_FLAT.format(len(experiment)))
+        return outcome
+
+    def _run_system(
+        self, system: System, question: Question, evaluator: Evaluator, rng: Generator, reading: str
+    ) -> SystemOutcome:
+        experiment, varies = first_design(evaluator, self.batch or _LEAST_BATCH, rng)
+        if varies:
+            goal = Goal(question, system)
+            conclusion, outcome = self._answer(goal, experiment, evaluator, rng)
+            return system_outcome_of(goal, conclusion, outcome, reading, evaluator.history)
+        plan = (system.whole,)
+        found = answer_system(system, plan, question, MonteCarlo(), evaluator, rng, reading)
+        found.outcome.warnings.append(_FLAT.format(len(experiment)))
+        return found
+
+    def _answer(
+        self, goal: Goal, experiment: Experiment, evaluator: Evaluator, rng: Generator
+    ) -> tuple[Conclusion, Outcome]:
+        lag = evaluator.lag(self.batch)
+        with _one_thread():
+            conclusion = self._learn(goal, experiment, evaluator, lag, rng)
+            outcome = outcome_of(goal, conclusion, evaluator, rng)
+        outcome.diagnostics.update(lag=lag, **self._outlook(goal, conclusion, evaluator))
+        reached = half_widths(goal, conclusion).max(initial=0)
         if self.tolerance is not None and self.tolerance < reached < np.inf:
             outcome.warnings.append(
                 f"The budget ran out at a half-width of {reached:.1%}, short of the tolerance of "
                 f"{self.tolerance:.1%}. Raise the budget."
             )
-        return outcome
+        return conclusion, outcome
 
-    def _close_enough(self, learner: Learner) -> Conclusion | None:
+    def _learn(
+        self, goal: Goal, experiment: Experiment, evaluator: Evaluator, lag: int, rng: Generator
+    ) -> Conclusion:
+        """Each batch is chosen while the `lag` - 1 runs before it are pending."""
+        step, next_try = refit(goal, experiment, evaluator, None, rng), 0.0
+        unit = self.batch or max(_LEAST_BATCH, lag // 2)
+        while left := evaluator.remaining - min(evaluator.remaining, evaluator.reserve):
+            size = min(
+                left, unit * max(1, round(min(_GROWTH * len(experiment), _MOST_BATCH) / unit))
+            )
+            batch = next_batch(
+                experiment,
+                step.surrogate,
+                step.pool,
+                goal.scales(step.pool),
+                size,
+                rng,
+                last=size == left,
+                frozen=len(experiment) >= MOST_FITTED,
+            )
+            stopping = size == left or (len(experiment) >= next_try and self._promising(step))
+            experiment = experiment.submitted(batch, evaluator)
+            experiment = experiment.collected(evaluator, pending=0 if stopping else lag - 1)
+            step = refit(goal, experiment, evaluator, step, rng)
+            if stopping and size < left:
+                most, next_try = (self.tolerance or _SETTLED) / 1.96, _PATIENCE * len(experiment)
+                conclusion = conclude(goal, step, rng, most)
+                if (
+                    conclusion
+                    and self._met(goal, conclusion)
+                    and not warnings_of(goal, conclusion, rng)
+                ):
+                    return conclusion
+        return conclude(goal, step, rng)
+
+    def _promising(self, step: Step) -> bool:
         """Only a surrogate that has been audited, and has looked around, may stop early."""
-        dimension = learner.evaluator.space.dimension
-        if self.tolerance is None or len(learner.audit) < 16 + dimension:
-            return None
-        if max(doubt for _, doubt in learner.history[-2:]) > 2 * self.tolerance:
-            return None
-        conclusion = Conclusion(learner)
-        narrow = half_width(conclusion.law, learner, conclusion.edges) <= self.tolerance
-        return conclusion if narrow and not conclusion.outcome().warnings else None
+        runs, wanted = step.experiment, self.tolerance or _SETTLED
+        audited = (
+            np.isfinite(runs.forecast.median[:, 0]).sum() >= _LEAST_FORECASTS + runs.points.shape[1]
+        )
+        return audited and max(step.doubt / _AVERAGING, 1.96 * UNSEEN / len(runs)) < wanted
+
+    def _met(self, goal: Goal, conclusion: Conclusion) -> bool:
+        if self.tolerance is None:
+            return bool(1.96 * conclusion.doubts.max(initial=0) <= _SETTLED)
+        return bool(half_widths(goal, conclusion).max(initial=0) <= self.tolerance)
+
+    def _outlook(
+        self, goal: Goal, conclusion: Conclusion, evaluator: Evaluator
+    ) -> dict[str, object]:
+        """Errors fall about as fast as the runs grow, but a rough model's only as their root."""
+        if self._met(goal, conclusion):
+            return {"settled": True}
+        step = conclusion.step
+        rate = 1.0 if step.doubt < _ROUGH else 0.5
+        return {
+            "settled": False,
+            "runs_to_halve": int(float(f"{evaluator.calls * (2 ** (1 / rate) - 1):.2g}")),
+        }
 
 
-def _should_correct(learner: Learner) -> bool:
-    """Whether fresh runs now do more for the answer than further learning would."""
-    made, left = len(learner.points), learner.evaluator.remaining
-    if made >= MOST_LEARNED and left >= _LEAST_FRESH:
-        return True
-    if left < _LEAST_FRESH or made < 1.5 * left or len(learner.history) < 4:
-        return False
-    now = min(doubt for _, doubt in learner.history[-2:])
-    half = max(made / 2, learner.history[0][0])
-    then = min(doubt for runs, doubt in learner.history if runs <= half)
-    if now < 0.05 or (now < 0.6 * then and learner.audit.caution < 3):
-        return False
-    spread = np.hypot(learner.deviation, learner.target.standin.surrogate.noise)
-    return forecast(learner.cloud, spread, learner.aims, left) < 0.6 * now
+_FLAT = (
+    "The output was the same in {:,} widely spread runs, so no surrogate could be fitted, and the "
+    "other runs were sampled directly. Return a quantity that changes on the way to failure."
+)
+_libraries = cache(ThreadpoolController)
 
 
-def _without_surrogate(question: Question, evaluator: Evaluator, rng: Generator) -> Outcome:
-    searched = evaluator.calls
-    outcome = MonteCarlo()._run(question, evaluator, rng)
-    outcome.warnings.append(
-        f"The output was the same in {searched:,} widely spread runs, so no surrogate could be "
-        "fitted, and the other runs were sampled directly. Return a quantity that changes on the "
-        "way to failure."
-    )
-    return outcome
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Threads slow matrices this small, and would make a resumed study's path depend on them."""
+    with _libraries().limit(limits=1, user_api="blas"):
+        yield

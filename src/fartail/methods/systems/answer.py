@@ -1,6 +1,6 @@
 """The probabilities of a system and of its modes, by any method."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,24 +11,12 @@ from fartail.formulas.condition import Condition
 from fartail.formulas.system import System
 from fartail.methods.method import Method, Outcome, Question, Sampled
 from fartail.methods.systems.counting import CountingMargin, draws_worth
+from fartail.methods.systems.outcome import SystemOutcome
 from fartail.methods.systems.passes import Pass, run_passes
 from fartail.methods.systems.solving import both_ways, solved, solver
 from fartail.methods.systems.warnings import contradiction, corners, unresolved
-from fartail.results.estimate import Estimate
 from fartail.runs.evaluator import Evaluator
 from fartail.runs.measure import Margin
-
-
-@dataclass(frozen=True)
-class SystemOutcome:
-    """`outcome` has the samples of all passes, whose laws are of no further use. `mode_weights`
-    has a column for each mode, which makes the samples a sample of that mode."""
-
-    outcome: Outcome
-    estimate: Estimate
-    modes: dict[str, Estimate]
-    mode_weights: Floats
-    history: list[tuple[int, float]]
 
 
 def answer_system(

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
 from numpy.random import Generator
 
 from fartail.arrays import Floats, Mask
@@ -54,10 +53,9 @@ def run_passes(
     """Each gets an equal share of the runs that are left."""
     several = len(margins) > 1
     method = method._for_passes(len(margins))
-    known, first = method._common_start(evaluator, rng) if several else (None, 0)
     for done, margin in enumerate(margins):
-        runs = first + (evaluator.remaining - first) // (len(margins) - done)
-        own, first = evaluator.for_pass(margin, runs, known), 0
+        runs = evaluator.remaining // (len(margins) - done)
+        own = evaluator.for_pass(margin, runs)
         label = system.label(margin.condition)
         event = replace(question.require_event("fails"), text=system.spelled(margin.condition))
         if several:
@@ -67,8 +65,6 @@ def run_passes(
         except ModelError as error:
             raise ModelError(f"While seeking {label}: {error}" if several else error) from error
         evaluator.calls += runs - own.remaining
-        if known is not None:
-            known = np.unique(np.vstack([known, outcome.points[~outcome.predicted]]), axis=0)
         warnings = outcome.warnings
         if outcome.approximation is None:
             law = replace(outcome.law, reading=reading)

@@ -1,1 +1,1 @@
-"""A global Gaussian process whose form is chosen from the data."""
+"""Gaussian-process regression (kriging) of a model's outputs."""

@@ -1,74 +1,177 @@
-"""The least or the greatest of several processes: what series and parallel systems are."""
+"""Kinks: the greatest or the least of several smooth processes, as in a series system."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.random import Generator
 from scipy import special
 
 from fartail.arrays import Floats, Ints
-from fartail.surrogates.gp.form import Fit
-from fartail.surrogates.gp.process import Process
+from fartail.sampling.mixture_fit import nearest_of_random
+from fartail.surrogates.gp.kernel import Kernel
+from fartail.surrogates.gp.kriging import Kriging, Normal
+from fartail.surrogates.gp.likelihood import Data, Fit, Likelihood
+
+MOST_PIECES = 5
+_ROUNDS, _STEPS = 3, 4
+# A piece may pass a run by this share of the runs' spread, beyond its nugget.
+_SLACK = 1e-3
+# Left-out runs are judged by Student's law, so that one surprise does not decide between models.
+_FREEDOM = 4
+# The softness of the maximum at each step of a fit of planes.
+_ANNEALING = (0.3, 0.2, 0.1, 0.1, 0.05, 0.03, 0.01, 0.003, 1e-3, 1e-4)
 
 
 @dataclass(frozen=True)
-class Pieces:
-    """The greatest of the processes if `sign` is 1, and the least if it is -1. One process alone
-    is the smooth case. Errors at a point are those of the piece that governs there."""
+class Split:
+    """Each run's piece. The output is the greatest piece if `sign` is 1, and the least if -1.
+    `merit` is the log density of each output given the others, summed."""
 
     fit: Fit
-    processes: list[Process]
-    sign: int = 1
+    labels: Ints
+    sign: int
+    merit: float
 
-    @classmethod
-    def of(cls, fit: Fit, z: Floats, latent: Floats, labels: Ints, sign: int) -> "Pieces":
-        """A run bounds the pieces that it is not from. Where one would break that bound, it is
-        made to pass through the run."""
-        processes = []
+
+class Pieces:
+    """A run bounds the pieces that it is not from. Where one would break that bound, it is made
+    to pass through the run. Errors at a point are those of the piece that governs there."""
+
+    def __init__(self, kernel: Kernel, z: Floats, latent: Floats, labels: Ints, sign: int) -> None:
+        self.nugget, self.sign, self._z = kernel.nugget, sign, z
+        self.amplitude = _amplitude(_apart(kernel, z, latent, labels))
+        self.parts, self._members = [], []
         for label in np.unique(labels):
             own = labels == label
-            for _ in range(2 * z.shape[1] + 4):
-                process = Process(fit, z[own], latent[own])
-                excess = np.where(own, 0, sign * (process.mean(z) - latent))
-                if excess.max() <= 1e-3 + 3 * np.sqrt(fit.variances[4]):
+            for left in reversed(range(2 * z.shape[1] + 4)):
+                part = Kriging(kernel, z[own], latent[own], self.amplitude)
+                excess = np.where(own, 0, sign * (part.mean(z) - latent)[:, 0])
+                if excess.max() <= _SLACK + 3 * self.amplitude * self.nugget**0.5 or not left:
                     break
                 own[excess.argmax()] = True
-            processes.append(process)
-        return cls(fit, processes, sign)
+            self.parts.append(part)
+            self._members.append(own)
 
-    def predict(self, z: Floats) -> tuple[Floats, Ints]:
-        """The mean, and which piece gives it."""
-        if len(self.processes) == 1:
-            return self.processes[0].mean(z), np.zeros(len(z), dtype=int)
-        means = np.array([self.sign * process.mean(z) for process in self.processes])
-        return self.sign * means.max(axis=0), means.argmax(axis=0)
+    def means(self, z: Floats) -> Floats:
+        return np.hstack([part.mean(z) for part in self.parts])
 
-    def deviation(self, z: Floats, piece: Ints) -> Floats:
-        out = np.empty(len(z))
-        for k in np.unique(piece):
-            out[piece == k] = self.processes[k].deviation(z[piece == k])
-        return out
+    def mean(self, z: Floats) -> Floats:
+        return np.asarray(self.sign * (self.sign * self.means(z)).max(axis=1, keepdims=True))
+
+    def predict(self, z: Floats) -> Normal:
+        return self._governing([part.predict(z) for part in self.parts])
 
     def covariance(self, z: Floats) -> Floats:
-        if len(self.processes) == 1:
-            return self.processes[0].covariance(z)
-        piece, out = self.predict(z)[1], np.zeros((len(z), len(z)))
+        piece, matrix = (self.sign * self.means(z)).argmax(axis=1), np.zeros((len(z), len(z)))
         for k in np.unique(piece):
-            out[np.ix_(piece == k, piece == k)] = self.processes[k].covariance(z[piece == k])
-        return out
+            matrix[np.ix_(piece == k, piece == k)] = self.parts[k].covariance(z[piece == k])
+        return matrix
+
+    def left_out(self) -> Normal:
+        return self._governing(_left_out(self.parts, self._members, self._z))
+
+    def _governing(self, each: list[Normal]) -> Normal:
+        means, variances = (np.array(part) for part in zip(*each, strict=True))
+        at = (self.sign * means[..., 0]).argmax(axis=0), np.arange(means.shape[1])
+        return Normal(means[at], variances[at])
 
 
-def memberships(fit: Fit, z: Floats, latent: Floats, labels: Ints) -> dict[int, Floats]:
-    """For each sign, (pieces, runs): the log density that a piece gives a run's value while the
-    others stay behind it, with that run left out."""
-    scores, deviations = np.empty((2, labels.max() + 1, len(z)))
-    for k in range(len(scores)):
-        own = labels == k
-        process = Process(fit, z[own], latent[own])
-        scores[k, own], deviations[k, own] = process.left_out()
-        scores[k, ~own] = process.mean(z[~own])
-        deviations[k, ~own] = np.sqrt(process.deviation(z[~own]) ** 2 + fit.variances[4])
-    scores = (latent - scores) / deviations
-    # Student's law, so that one surprise does not decide between two models.
-    density = -2.5 * np.log1p(scores**2 / 4) - np.log(deviations)
-    behind = {sign: np.log(special.stdtr(4, sign * scores) + 1e-300) for sign in (1, -1)}
-    return {sign: density + logs.sum(axis=0) - logs for sign, logs in behind.items()}
+def _apart(kernel: Kernel, z: Floats, latent: Floats, labels: Ints) -> list[Kriging]:
+    return [Kriging(kernel, z[labels == k], latent[labels == k]) for k in np.unique(labels)]
+
+
+def _amplitude(parts: list[Kriging]) -> Floats:
+    squares = [part.amplitude**2 for part in parts]
+    return np.asarray(np.average(squares, axis=0, weights=[len(part.z) for part in parts]) ** 0.5)
+
+
+def _left_out(parts: list[Kriging], members: list[np.ndarray], z: Floats) -> list[Normal]:
+    each = [part.predict(z) for part in parts]
+    for part, own, (mean, variance) in zip(parts, members, each, strict=True):
+        mean[own], variance[own] = part.left_out()
+    return each
+
+
+def judged(fit: Fit, data: Data, labels: Ints) -> tuple[Split, Ints]:
+    """The split as it stands, and the piece that best explains each run when it is left out: that
+    piece gives its value, while the others stay behind it."""
+    z, (latent, log_slope) = data.z(fit), fit.warp.forward(data.outputs)
+    log_slope = log_slope.clip(max=np.sort(log_slope, axis=0)[-2]) - np.log(latent.std())
+    latent = (latent - latent.mean()) / latent.std()
+    parts = _apart(fit.kernel, z, latent, labels)
+    each = _left_out(parts, [labels == k for k in np.unique(labels)], z)
+    std = _amplitude(parts) * np.sqrt([own.variance + fit.kernel.nugget for own in each])
+    scores = np.hstack([latent - own.mean for own in each]).T / std
+    density = -(_FREEDOM + 1) / 2 * np.log1p(scores**2 / _FREEDOM) - np.log(std)
+    options = []
+    for sign in (1, -1):
+        behind = np.log(special.stdtr(_FREEDOM, sign * scores) + 1e-300)
+        members = density + behind.sum(axis=0) - behind
+        merit = np.logaddexp.reduce(members).sum() + log_slope.sum()
+        options.append((Split(fit, labels, sign, float(merit)), members.argmax(axis=0)))
+    return max(options, key=lambda option: option[0].merit)
+
+
+def settled(fit: Fit, data: Data, labels: Ints, hopeless: float) -> Split:
+    """Refit the parameters and reassign the runs in turn, unless the merit is `hopeless`."""
+    splits = []
+    for done in range(_ROUNDS):
+        labels = np.unique(labels, return_inverse=True)[1]
+        fit = Likelihood(fit, data, labels).maximise(_STEPS, survey=not done)
+        split, better = judged(fit, data, labels)
+        splits.append(split)
+        if (better == labels).all() or split.merit < hopeless:
+            break
+        labels = better
+    return max(splits, key=lambda split: split.merit)
+
+
+def plain_start(fit: Fit) -> Fit:
+    """Pieces are expected to be plainer than the whole."""
+    form = replace(fit.kernel.form, warp="bounded", rank=0, shape=1, switch=None)
+    kernel = Kernel.first(form, len(fit.kernel.rates))
+    return Fit(replace(kernel, variances=np.array([1, 0.01, 0.01, 0.01, 1e-3])), fit.warp)
+
+
+def guesses(z: Floats, latent: Floats, gradients: Floats, rng: Generator) -> list[Ints]:
+    """Labels to start from: the two best fits of the greatest or least of a few planes (Magnani &
+    Boyd 2009), and for pieces that are too curved for that, two clusters of `gradients`."""
+    count, dimension = z.shape
+    terms = np.column_stack([np.ones(count), z])
+    directions = gradients / (np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300)
+    # The typical curvature would hide a kink's two slopes.
+    hessian = np.linalg.lstsq(z - z.mean(axis=0), gradients, rcond=None)[0]
+    uncurved = gradients - np.median(np.linalg.eigvalsh(hessian + hessian.T)) / 2 * z
+    best: dict[int, tuple[float, Ints]] = {}
+    for pieces in range(2, min(MOST_PIECES, count // (dimension + 3)) + 1):
+        for start in (_k_means(features, pieces, rng) for features in (directions, uncurved)):
+            for sign in (1, -1):
+                misfit, labels = _planes(terms, sign * latent, start)
+                size = len(np.unique(labels))
+                score = count * np.log(misfit + 1e-12) + 3 * size * (dimension + 1)
+                if size > 1 and score < best.get(size, (np.inf,))[0]:
+                    best[size] = score, labels
+    ranked = sorted(best.values(), key=lambda pair: pair[0])
+    return [*(labels for _, labels in ranked[:2]), _k_means(uncurved, 2, rng)]
+
+
+def _k_means(features: Floats, count: int, rng: Generator) -> Ints:
+    labels = nearest_of_random(features, count, rng)
+    for _ in range(4):
+        members = labels == np.unique(labels)[:, None]
+        centres = members @ features / members.sum(axis=1, keepdims=True)
+        labels = (features @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
+    return labels
+
+
+def _planes(terms: Floats, target: Floats, labels: Ints) -> tuple[float, Ints]:
+    """Soft memberships that harden, which escapes poor starts more often than hard ones."""
+    members = (labels == np.unique(labels)[:, None]).astype(float)
+    ridge = 1e-3 * np.eye(terms.shape[1])
+    for softness in _ANNEALING:
+        weighted = members[:, None] * terms.T
+        slopes = np.linalg.solve(weighted @ terms + ridge, (weighted @ target)[..., None])
+        planes = slopes[..., 0] @ terms.T
+        members = np.exp((planes - planes.max(axis=0)) / softness)
+        members = (members / members.sum(axis=0)) ** 2
+    return float(np.mean((planes.max(axis=0) - target) ** 2)), planes.argmax(axis=0)

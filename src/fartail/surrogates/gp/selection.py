@@ -1,199 +1,183 @@
-"""Chooses the surrogate from the data, again each time that more runs arrive."""
+"""Chooses a kernel's form by its evidence: a local search, one choice at a time, with restarts."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 from fartail.arrays import Floats, Ints
-from fartail.surrogates.gp import splitting
+from fartail.surrogates.gp import pieces
 from fartail.surrogates.gp.correlation import SHAPES
-from fartail.surrogates.gp.evidence import Evidence
-from fartail.surrogates.gp.form import Fit, Form
-from fartail.surrogates.gp.pieces import Pieces
-from fartail.surrogates.gp.process import Process
-from fartail.surrogates.gp.regression import Coordinates, Regression
-from fartail.surrogates.gp.splitting import Split
-from fartail.surrogates.gp.warps import KINDS
+from fartail.surrogates.gp.kernel import Form, Kernel
+from fartail.surrogates.gp.kriging import Kriging
+from fartail.surrogates.gp.likelihood import Data, Fit, Likelihood
+from fartail.surrogates.gp.pieces import Split
+from fartail.surrogates.gp.warps import Warp
 
-# The numbers are fitted to at most this many runs, plus two for each dimension.
-_MOST_FITTED = 260
-_SEARCH_GROWTH = 1.25
-_MOST_RANK = 4
-_MOST_SPLIT_DIMENSION = 30
-# Pieces must predict each left-out run better by this many nats: their labels are fitted too.
-_SPLIT_MARGIN = 0.4
+# Newton steps for a form that is in use, and for one that is on trial.
+_KEEPING, _TRYING = 2, 8
+MOST_RANK = 4
+# The inverse lengths of fresh starts, over the root of the dimension.
+_RESTARTS = (0.7, 3.0)
+# A new form starts with no part of its variance below these shares, so that each can grow.
+_LEAST_VARIANCES = (1e-3, 1e-5, 1e-5, 1e-3, 1e-8)
+# A switch is sought at this many places along each direction, and starts this steep.
+_PLACES, _FIRST_STEEPNESS = 24, 6.0
+# In nats: the cost of that search, and the least gain from a bare step that is worth a trial.
+SWITCH_COST, _PROMISING = 6.0, 4.0
+# With fewer runs than this, plus two for each dimension, some switch would fit by chance.
+_LEAST_FOR_A_SWITCH = 24
+MOST_SPLIT_DIMENSION = 30
+# In nats: pieces must gain this much on each left-out run, since their labels are fitted too,
+# and this much in all, and each piece costs this much.
+_SPLIT_MARGIN, _SPLIT_COST, _PIECE_COST = 0.4, 8.0, 3.0
 
 
-class Selector:
-    """A local search over forms, one choice at a time, by their evidence.
+def _fitted(data: Data, start: Fit, steps: int, rival: Fit | None = None) -> Fit:
+    likelihood, least = Likelihood(start, data), rival.loss if rival else np.inf
+    fit = likelihood.maximise(steps, survey=rival is not None, rival=least)
+    return replace(fit, loss=fit.loss + SWITCH_COST * bool(start.kernel.form.switch))
 
-    `physical` maps points to scaled inputs in the user's units, if that is not linear. `marks`
-    are the outputs that matter most.
-    """
 
-    def __init__(self, physical: Coordinates | None, marks: Floats, rng: Generator) -> None:
-        self._physical, self.marks, self._rng = physical, marks, rng
-        # See `Evidence.maximise`. Set while runs remain to be chosen, it changes a study's path.
-        self.careful = False
-        self._fits: dict[Form, Fit] = {}
-        self._best: Fit | None = None
-        self._split: Pieces | None = None
-        self._searched_at = 0
-        # Other surrogates that the data support nearly as well.
-        self._rivals: list[Fit] = []
-
-    def select(self, points: Floats, outputs: Floats, *, search: bool | None = None) -> Regression:
-        """By default, other forms are tried each time the runs have grown by a quarter."""
-        self._all = {False: points}
-        if self._physical is not None:
-            self._all[True] = self._physical(points)
-        self._all_outputs = outputs
-        most = _MOST_FITTED + 2 * points.shape[1]
-        # The extremes are always among them, since a warp must be valid for every run.
-        spread = np.linspace(0, len(points) - 1, min(len(points), most)).astype(int)
-        self._some = np.union1d(spread, [outputs.argmin(), outputs.argmax()])
-        self._outputs = outputs[self._some]
-        # A warp would gain without limit by stretching the place where outputs tie.
-        tied = len(np.unique(outputs)) < 0.9 * len(outputs)
-        self._warps = KINDS[:1] if tied else KINDS
-
-        if search is None or self._best is None:
-            search = len(points) >= _SEARCH_GROWTH * self._searched_at
-        start = self._best or Fit.first(Form(), points.shape[1])
-        if start.form.warp not in self._warps:
-            start = replace(start, form=replace(start.form, warp="none"))
-        best = self._refit(start, 25 if search else 10)
-        if search:
-            self._searched_at = len(points)
-            best = self._search(best)
-        self._best = best
-        return self._surrogate(self._divided(best, search=search) or self._whole(best))
-
-    def rivals(self) -> list[Regression]:
-        fits = [self._refit(fit, 6) for fit in self._rivals if fit.form.warp in self._warps]
-        return [self._surrogate(self._whole(fit)) for fit in fits]
-
-    def _z(self, fit: Fit) -> Floats:
-        return self._all[fit.form.physical][self._some]
-
-    def _whole(self, fit: Fit) -> Pieces:
-        latent = fit.latent(self._all_outputs)
-        return Pieces(fit, [Process(fit, self._all[fit.form.physical], latent)])
-
-    def _surrogate(self, pieces: Pieces) -> Regression:
-        physical = self._physical if pieces.fit.form.physical else None
-        return Regression(pieces, physical or np.asarray)
-
-    def _refit(self, start: Fit, effort: int, *, survey: bool = False) -> Fit:
-        evidence = Evidence(start, self._z(start), self._outputs, self.marks)
-        self._fits[start.form] = fit = evidence.maximise(
-            effort, survey=survey, careful=self.careful
-        )
-        return fit
-
-    def _search(self, best: Fit) -> Fit:
-        dimension, tried = len(best.rates), [best]
-        most_rank = min(dimension - (dimension < 2), _MOST_RANK, len(self._some) // (2 * dimension))
-        choices: dict[str, list[object]] = {
-            "physical": list(self._all),
-            "warp": list(self._warps),
-            "rank": [r for r in range(most_rank + 1) if abs(r - best.form.rank) < 2 or r in (0, 2)],
-            "shape": list(range(len(SHAPES))),
-        }
-        for name, values in choices.items():
-            base = best
-            for value in values:
-                if (form := replace(base.form, **{name: value})) != base.form:  # type: ignore[arg-type]
-                    tried.append(self._refit(self._start(base, form), 22, survey=name == "warp"))
-                    best = min(best, tried[-1], key=lambda fit: fit.loss)
-        # A fresh start escapes numbers that suited an earlier, smaller set of runs.
-        fresh = replace(best, variances=Fit.first(best.form, dimension).variances)
-        tried.append(self._refit(fresh, 25, survey=True))
-        tried.sort(key=lambda fit: fit.loss)
-        best = self._refit(tried[0], 15)
-        self._rivals = [fit for fit in tried[1:4] if fit.loss < best.loss + 6]
+def select(data: Data, earlier: Fit | None, *, search: bool) -> Fit:
+    """Without `search`, the `earlier` form is only refitted."""
+    best = earlier or Fit(Kernel.first(Form(), data.coordinates[0].shape[1]), Warp())
+    if best.kernel.form.warp not in data.warps:
+        best = _with(best, warp="none")
+    best = _fitted(data, best, _TRYING if search else _KEEPING)
+    if not search and np.isfinite(best.loss):
         return best
+    for move in _MOVES:
+        for start in list(move(data, best)):
+            best = min(best, _fitted(data, start, _TRYING, best), key=lambda fit: fit.loss)
+    return _fitted(data, best, _TRYING)
 
-    def _start(self, base: Fit, form: Form) -> Fit:
-        """Numbers for a neighbouring form: its own from before, if it differs in its metric."""
-        variances = np.maximum(base.variances, [1e-3, 1e-6, 1e-6, 1e-4, 1e-10])
-        start = replace(base, form=form, variances=variances)
-        if form.rank == base.form.rank:
-            return start
-        dimension = len(base.rates)
-        rates = np.full(dimension, 0.1 / np.sqrt(dimension))
-        if not form.rank:
-            return self._fits.get(form) or replace(
-                start, rates=4 * rates, ridges=base.ridges[:, :0]
+
+def _with(fit: Fit, **choices: object) -> Fit:
+    kernel = fit.kernel
+    form = replace(kernel.form, **choices)  # type: ignore[arg-type]
+    variances = np.maximum(kernel.variances, _LEAST_VARIANCES)
+    return replace(fit, kernel=replace(kernel, form=form, variances=variances))
+
+
+def _other_warps(data: Data, best: Fit) -> Iterator[Fit]:
+    return (_with(best, warp=kind) for kind in data.warps if kind != best.kernel.form.warp)
+
+
+def _other_space(data: Data, best: Fit) -> Iterator[Fit]:
+    if len(data.coordinates) > 1:
+        for warp in dict.fromkeys([best.kernel.form.warp, "none"]):
+            yield _with(best, physical=not best.kernel.form.physical, warp=warp)
+
+
+def _restarts(data: Data, best: Fit) -> Iterator[Fit]:
+    """They escape parameters that suited an earlier, smaller set of runs."""
+    form = replace(best.kernel.form, rank=0, switch=None)
+    for rate, warp in zip(_RESTARTS, (data.warps[len(data.warps) // 2], "none"), strict=True):
+        yield Fit(Kernel.first(replace(form, warp=warp), len(best.kernel.rates), rate), Warp())
+
+
+def _other_ranks(data: Data, best: Fit) -> Iterator[Fit]:
+    """Directions start as the active subspace (Constantine 2015), or as those along which the
+    slope changes most or least."""
+    (count, dimension), now = data.z(best).shape, best.kernel.form.rank
+    most = min(dimension - (dimension < 2), MOST_RANK, count // (2 * dimension))
+    ranks = [rank for rank in sorted({now - 1, now + 1, 2} - {now}) if 0 < rank <= most]
+    gradients = _gradients(data, best) if ranks else np.eye(dimension)
+    axes = np.linalg.eigh(np.atleast_2d(np.cov(gradients.T)))[1]
+    options = np.linalg.eigh(gradients.T @ gradients)[1][:, ::-1], axes[:, ::-1], axes
+    for rank in ranks:
+        kernel = _with(best, rank=rank).kernel
+        kernel = replace(
+            kernel,
+            variances=np.maximum(kernel.variances, [0, 0, 0, 0.1, 1e-3]),
+            rates=np.full(dimension, 0.1 / np.sqrt(dimension)),
+        )
+        starts = (Fit(replace(kernel, ridges=0.5 * own[:, :rank]), best.warp) for own in options)
+        yield min((_fitted(data, start, 1) for start in starts), key=lambda fit: fit.loss)
+
+
+def _other_shapes(data: Data, best: Fit) -> Iterator[Fit]:
+    return (
+        _with(best, shape=shape) for shape in SHAPES if abs(shape - best.kernel.form.shape) == 1
+    )
+
+
+def _switches(data: Data, best: Fit) -> Iterator[Fit]:
+    """A score test finds where a step would explain most: along each input, and along the ways in
+    which the slope at a run differs from the usual one, as it does beside a cliff."""
+    z, kernel = data.z(best), _with(best, switch=None).kernel
+    if len(z) < _LEAST_FOR_A_SWITCH + 2 * z.shape[1]:
+        return
+    smooth = Fit(replace(kernel, switch=np.empty(0)), best.warp)
+    if best.kernel.form.switch:
+        yield smooth
+    if best.kernel.form.switch == "axis":
+        yield _with(best, switch="plane")
+    kriging, gradients = Kriging(smooth.kernel, z, data.latent(best)), _gradients(data, smooth)
+    odd = gradients - np.median(gradients, axis=0)
+    odd = np.vstack([odd[np.argsort(-np.linalg.norm(odd, axis=1))[:_PLACES]], gradients.mean(0)])
+    for kind, normals in (("axis", np.eye(z.shape[1])), ("plane", odd)):
+        normals = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300)
+        along = z @ normals.T
+        offsets = np.quantile(along, (np.arange(_PLACES) + 0.5) / _PLACES, axis=0)
+        steps = special.expit(2 * _FIRST_STEEPNESS * (along[:, None] - offsets)).reshape(len(z), -1)
+        scores = np.mean((steps.T @ (kriging.weights / kriging.amplitude)) ** 2, axis=1)
+        scores /= 2 * np.square(kriging.inverse_root @ steps).sum(axis=0) + 1e-300
+        place, which = np.unravel_index(scores.argmax(), offsets.shape)
+        if scores.max() > _PROMISING:
+            switch = np.append(
+                normals[which], [offsets[place, which], np.log(_FIRST_STEEPNESS), -1.5]
             )
-        gradients = self._gradients(base)
-        # Directions that matter most, and then those along which the slope changes unusually.
-        options = [np.linalg.eigh(gradients.T @ gradients)[1][:, ::-1]]
-        axes = np.linalg.eigh(np.cov(gradients.T))[1]
-        options += [axes[:, ::-1], axes]
-        variances = np.maximum(variances, [0, 0, 0, 0.1, 1e-3])
-        starts = [Fit(form, variances, rates, 0.5 * o[:, : form.rank], base.warp) for o in options]
-        if form in self._fits:
-            starts.append(self._fits[form])
-        fits = [Evidence(s, self._z(s), self._outputs, self.marks).maximise(4) for s in starts]
-        return min(fits, key=lambda fit: fit.loss)
+            yield Fit(replace(_with(best, switch=kind).kernel, switch=switch), best.warp)
 
-    def _gradients(self, fit: Fit) -> Floats:
-        z = self._z(fit)
-        process = Process(fit, z, fit.latent(self._outputs))
-        steps = 0.05 * np.eye(z.shape[1])
-        return np.column_stack([process.mean(z + s) - process.mean(z - s) for s in steps]) / 0.1
 
-    def _divided(self, smooth: Fit, *, search: bool) -> Pieces | None:
-        """Pieces, if they predict left-out runs clearly better than one smooth process."""
-        outputs, count = self._outputs, len(self._outputs)
-        if len(self._warps) == 1 or len(smooth.rates) > _MOST_SPLIT_DIMENSION:
-            return None
+_MOVES: tuple[Callable[[Data, Fit], Iterator[Fit]], ...] = (
+    _other_warps,
+    _other_space,
+    _restarts,
+    _other_ranks,
+    _other_shapes,
+    _switches,
+)
 
-        def settle(start: Fit, labels: Ints, rounds: int) -> Split:
-            return splitting.settled(start, self._z(start), outputs, self.marks, labels, rounds)
 
-        splits = []
-        if self._split is not None:
-            fit = self._split.fit
-            splits.append(settle(fit, self._labels(self._split)[self._some], 3))
-        if search:
-            z = self._z(smooth)
-            start = splitting.simple_start(smooth, "bounded")
-            gradients = self._gradients(smooth)
-            found = splitting.by_planes(z, smooth.latent(outputs), gradients, self._rng)[:2]
-            found.append(splitting.by_gradients(z, gradients, self._rng))
-            splits += [settle(start, labels, 3) for labels in found]
-        if not splits:
-            return None
-        best = max(splits, key=lambda split: split.merit - 3 * split.labels.max())
-        if search and self._physical is not None:
-            form = replace(best.fit.form, physical=not best.fit.form.physical)
-            other = settle(
-                replace(splitting.simple_start(best.fit, "bounded"), form=form), best.labels, 2
-            )
-            best = max(best, other, key=lambda split: split.merit)
-        whole = splitting.judged(smooth, self._z(smooth), outputs, np.zeros(count, dtype=int))[0]
-        fit, gain = best.fit, (best.merit - whole.merit - 8) / count
-        if gain < -_SPLIT_MARGIN or not best.labels.any():
-            self._split = None
-            return None
-        pieces = Pieces.of(fit, self._z(fit), fit.latent(outputs), best.labels, best.sign)
-        if count < len(self._all_outputs):
-            z, latent = self._all[fit.form.physical], fit.latent(self._all_outputs)
-            pieces = Pieces.of(fit, z, latent, self._labels(pieces), best.sign)
-        self._split = pieces
-        # The greatest of smooth pieces cannot jump, and across a jump it misses its own runs.
-        misses = np.abs(pieces.predict(self._z(fit))[0] - fit.latent(outputs))
-        if gain < _SPLIT_MARGIN or np.mean(misses > 0.03 + 4 * np.sqrt(fit.variances[4])) > 0.05:
-            return None
-        self._rivals = [smooth] * (gain < 3 * _SPLIT_MARGIN)
-        return pieces
+def _gradients(data: Data, fit: Fit, step: float = 0.05) -> Floats:
+    """Of the first output, at the runs."""
+    z = data.z(fit)
+    kriging = Kriging(fit.kernel, z, data.latent(fit)[:, :1])
+    ahead = kriging.mean((z[:, None] + step * np.eye(z.shape[1])).reshape(-1, z.shape[1]))
+    return np.asarray((ahead.reshape(z.shape) - kriging.mean(z)) / step)
 
-    def _labels(self, pieces: Pieces) -> Ints:
-        """The piece that explains each run best."""
-        fit = pieces.fit
-        z, latent = self._all[fit.form.physical], fit.latent(self._all_outputs).clip(-50, 50)
-        misses = [np.abs(process.mean(z) - latent) for process in pieces.processes]
-        return np.asarray(np.argmin(misses, axis=0))
+
+def split(
+    data: Data, smooth: Fit, earlier: tuple[Fit, Ints] | None, rng: Generator, *, search: bool
+) -> tuple[Split | None, bool]:
+    """The best division into pieces, if it is worth keeping in view, and whether it predicts
+    left-out runs clearly better than the `smooth` fit."""
+    z, outputs = data.z(smooth), data.outputs
+    if not (search or earlier):
+        return None, False
+    if outputs.shape[1] > 1 or len(data.warps) == 1 or z.shape[1] > MOST_SPLIT_DIMENSION:
+        return None, False
+
+    whole = pieces.judged(smooth, data, np.zeros(len(z), dtype=int))[0]
+    hopeless = whole.merit - _SPLIT_MARGIN * len(z)
+
+    def settled(start: Fit, labels: Ints) -> Split:
+        return pieces.settled(start, data, labels, hopeless)
+
+    splits = [] if earlier is None else [settled(*earlier)]
+    if search:
+        guesses = pieces.guesses(z, data.latent(smooth)[:, 0], _gradients(data, smooth), rng)
+        splits += [settled(pieces.plain_start(smooth), labels) for labels in guesses]
+    best = max(splits, key=lambda own: own.merit - _PIECE_COST * own.labels.max())
+    if search and len(data.coordinates) > 1 and best.merit > hopeless:
+        other = _with(pieces.plain_start(best.fit), physical=not best.fit.kernel.form.physical)
+        best = max(best, settled(other, best.labels), key=lambda own: own.merit)
+    gain = (best.merit - whole.merit - _SPLIT_COST) / len(z)
+    if gain < 0 or not best.labels.any():
+        return None, False
+    return best, gain > _SPLIT_MARGIN

@@ -1,0 +1,112 @@
+"""Fits the surrogate to the runs that have ended."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.random import Generator
+
+from fartail.arrays import Floats, Ints
+from fartail.methods.active.design import coordinates_of
+from fartail.methods.active.experiment import Experiment
+from fartail.methods.active.goal import Goal
+from fartail.methods.active.surrogate import Surrogate
+from fartail.runs.evaluator import Evaluator
+from fartail.runs.measure import spread_of
+from fartail.surrogates.classifier import Classifier
+from fartail.surrogates.gp.emulator import emulate
+from fartail.surrogates.ties import Ties
+
+# The emulator's cost grows as the cube of its runs. Later ones only calibrate it.
+MOST_FITTED = 1000
+# Forms are searched for outputs that make this relative error, and this share of the largest.
+_WORTH_A_SEARCH, _OF_THE_LARGEST = 0.001, 0.2
+# The formulas' own values are tried as outputs from this relative error on. They must predict a
+# left-out run better by this many nats.
+FOLDED_FROM, _FOLDING_COST = 0.1, 0.1
+# A formula's spread is that of this many first runs. Later ones gather at the limit.
+_FIRST_RUNS = 20
+# The limit is sought this many of the outputs' ranges away from a run.
+_STRIDES = np.sinh(np.linspace(-9, 9, 37)) / 1000
+
+
+def fit_surrogate(
+    goal: Goal,
+    experiment: Experiment,
+    evaluator: Evaluator,
+    earlier: Surrogate | None,
+    doubts: Floats | None,
+    rng: Generator,
+) -> Surrogate:
+    """With `doubts`, the relative error that each group of the `earlier` emulator makes, forms are
+    searched too.
+
+    Each output is usually smoother than the formulas over them. But where a peak moves from one
+    entry of a history to the next, its height is the smoother, so that is learned in their place.
+    """
+    good, values, space = experiment.good, experiment.values, evaluator.space
+    rows, uses = np.flatnonzero(good)[:MOST_FITTED], evaluator.runs.runner.uses
+    finite = [own[np.isfinite(own)] for own in values.T]
+    shared = {
+        "ties": [Ties.of(own) for own in finite],
+        "spreads": np.array([spread_of(own[:_FIRST_RUNS]) for own in finite]),
+        "crash_map": None if good.all() else Classifier(experiment.points, ~good),
+    }
+
+    margins = goal.margin(values[rows])
+    nearest = int(np.where(margins <= 0, margins, -np.inf).argmax())
+    copies = np.tile(experiment.points[rows[nearest]], (len(_STRIDES), 1))
+
+    def fitted(start: Surrogate | None, search: Ints, *, folded: bool) -> Surrogate:
+        coordinates = coordinates_of(space, uses and uses | space.asked if folded else uses)
+        outputs, before = values if folded else experiment.outputs, start and start.emulator
+        formulas = np.asarray if folded else evaluator.formulas(copies)
+        limit = partial(
+            _at_the_limit, outputs[rows], nearest, lambda moved: goal.margin(formulas(moved))
+        )
+        emulator = emulate(
+            experiment.points, outputs, limit, rows, coordinates, before, rng, search
+        )
+        return Surrogate(emulator, None if folded else evaluator.formulas, len(rows), **shared)  # type: ignore[arg-type]
+
+    if earlier is None:
+        return fitted(None, rows[:0], folded=False)
+    if earlier.runs == len(rows):
+        return replace(earlier, **shared)  # type: ignore[arg-type]
+    foldable = values.shape[1] < experiment.outputs.shape[1] and np.isfinite(values[rows]).all()
+    folded, rival, search = earlier.formulas is None, earlier.rival, [rows[:0]]
+    if folded and not foldable:
+        return fitted(rival, rows[:0], folded=False)
+    if doubts is not None:
+        least = max(_WORTH_A_SEARCH, _OF_THE_LARGEST * doubts.max(initial=0))
+        groups = zip(earlier.emulator.groups, doubts, strict=True)
+        search += [group.columns for group, doubt in groups if doubt > least]
+    best = fitted(earlier, np.concatenate(search), folded=folded)
+    if foldable and doubts is not None and (folded or doubts.sum() > FOLDED_FROM):
+        rival = fitted(rival, np.arange(0 if folded else values.shape[1]), folded=not folded)
+        later = rows[len(rows) // 3 :]
+        if _merit(rival, experiment, later) > _merit(best, experiment, later):
+            best, rival = rival, best
+    return replace(best, rival=rival)
+
+
+def _at_the_limit(
+    outputs: Floats, run: int, margin: Callable[[Floats], Floats], columns: Ints
+) -> Floats | None:
+    """The values that these outputs alone would need, to take this safe `run` into the event."""
+    moved = np.tile(outputs[run], (len(_STRIDES), 1))
+    moved[:, columns] += np.outer(_STRIDES, np.ptp(outputs[:, columns], axis=0))
+    margins = margin(moved)
+    if not (inside := np.flatnonzero(margins > 0)).size or margins[len(_STRIDES) // 2] > 0:
+        return None
+    first = inside[np.abs(_STRIDES[inside]).argmin()]
+    before = first - int(np.sign(_STRIDES[first]))
+    share = np.nan_to_num(margins[before] / (margins[before] - margins[first]), nan=1)
+    return np.asarray(moved[before] + share * (moved[first] - moved[before]))[columns]
+
+
+def _merit(surrogate: Surrogate, experiment: Experiment, runs: Ints) -> float:
+    law = surrogate.predict(experiment.points[runs], runs).law
+    density = np.nan_to_num(law.log_density(experiment.values[runs]), nan=-50)
+    return float(density.mean()) - _FOLDING_COST * (surrogate.formulas is None)

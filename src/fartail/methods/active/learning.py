@@ -1,0 +1,132 @@
+"""The learning function: which true runs would most reduce the error of the answer."""
+
+import numpy as np
+from numpy.random import Generator
+
+from fartail.arrays import Floats, Ints
+from fartail.methods.active.design import exploring
+from fartail.methods.active.experiment import Batch, Experiment
+from fartail.methods.active.pool import Pool
+from fartail.methods.active.surrogate import Surrogate
+
+# The share of the runs that explore: at first, and once this little of the answer is in doubt.
+EXPLORING, EXPLORING_LATER, _PINNED = 0.15, 0.6, 0.004
+# The share that follow the root of the chance of being misplaced, as is best for counting failures
+# (Dubourg et al. 2013): at first, and at most. It grows by 1 in so many runs.
+BROAD, _BROADEST, _BROADENING = 0.3, 0.7, 2000
+# The share that follow each group of outputs alike, and the power of the input density that they
+# heed. They find a mode that the surrogate takes for negligible because no run has been near it.
+OUTLYING, _HEEDED = 0.25, 0.3
+# While the answer is in doubt, runs are drawn at random and not picked, so that they are a fair
+# sample for the link: twice the doubt as a share of them, up to this.
+MOST_RANDOM = 0.6
+_CANDIDATES = 250
+_MOST_FOR_CRASHES = 0.7
+
+
+def stakes_of(pool: Pool, scales: Floats, power: float = 1.0) -> Floats:
+    """Each point's part in the relative error, for an average limit state."""
+    wrong = pool.misplaced(power)
+    return np.asarray(wrong @ (1 / (scales + wrong.sum(axis=0) + 1e-300))) / max(len(scales), 1)
+
+
+def _hedged(pool: Pool, scales: Floats, broad: float) -> Floats:
+    """A density to draw runs from, which does not take the surrogate wholly at its word."""
+    stakes, roots = stakes_of(pool, scales), stakes_of(pool, scales, 0.5)
+    governed = (stakes / (pool.live + 1e-300) ** (1 - _HEEDED))[:, None] * pool.prediction.shares**4
+    parts = np.column_stack([stakes, roots, governed])
+    groups = [OUTLYING / max(governed.shape[1], 1)] * governed.shape[1]
+    shares = np.array([(1 - OUTLYING) * (1 - broad), (1 - OUTLYING) * broad, *groups])
+    return np.asarray(parts @ (shares / (parts.sum(axis=0) + 1e-300)))
+
+
+def sampled(weights: Floats, count: int, rng: Generator) -> tuple[Ints, Floats]:
+    """Up to `count` different indices, by systematic sampling in a random order (Madow 1949), and
+    the chance that each had."""
+    chances = weights / (weights.max(initial=0) + 1e-300)
+    if not (count := min(count, np.count_nonzero(chances > 1e-200))):
+        return np.empty(0, dtype=int), np.empty(0)
+    for _ in range(30):
+        chances = np.minimum(chances * (count / chances.sum()), 1.0)
+        if chances.sum() > count - 1e-3:
+            break
+    order = rng.permutation(len(chances))
+    drawn = np.floor(np.cumsum(chances[order]) + rng.random())
+    picks = order[np.flatnonzero(np.diff(drawn, prepend=0))][:count]
+    return picks, chances[picks]
+
+
+def next_batch(
+    experiment: Experiment,
+    surrogate: Surrogate,
+    pool: Pool,
+    scales: Floats,
+    count: int,
+    rng: Generator,
+    *,
+    last: bool,
+    frozen: bool,
+) -> Batch:
+    """An error in the probability beyond each limit state counts against its `scales`."""
+    stakes, done = stakes_of(pool, scales), len(experiment.asked.points)
+    share = (
+        EXPLORING_LATER if (doubt := stakes.sum() + 1e-300) < _PINNED else EXPLORING * (not last)
+    )
+    aimed = count - (int(share * (done + count)) - int(share * done))
+
+    border = _crash_stakes(pool, scales)
+    share = min(_MOST_FOR_CRASHES, border.sum() / (border.sum() + doubt))
+    mapping = sampled(border * pool.crash_doubt, int(aimed * share + rng.random()), rng)[0]
+    aimed -= len(mapping)
+
+    scatter = 1 - stakes @ pool.prediction.reducible / doubt
+    share = 1.0 if frozen else max(scatter, min(MOST_RANDOM, 2 * doubt))
+    density = _hedged(pool, scales, min(_BROADEST, BROAD + done / _BROADENING))
+    drawn = sampled(density, min(int(aimed * share + rng.random()), aimed), rng)[0]
+    others, pending = density.copy(), np.vstack([experiment.pending, pool.points[drawn]])
+    others[drawn] = 0
+    picks = np.append(
+        drawn, _most_informative(surrogate, pool, others, pending, aimed - len(drawn), rng)
+    )
+    mass = pool.live[picks] * density.sum() / (density[picks] + 1e-300)
+    points = pool.points[np.append(picks, mapping)]
+    known = np.vstack([experiment.asked.points, points])
+    points = np.vstack([points, exploring(pool, surrogate, known, count - len(points), rng)])
+    return Batch(points, np.pad(mass, (0, len(points) - len(mass))), surrogate.predict(points).law)
+
+
+def _crash_stakes(pool: Pool, scales: Floats) -> Floats:
+    """Each point's part in the error that comes of not knowing where runs fail."""
+    if not pool.crash_doubt.any() or not len(scales):
+        return pool.crash_doubt
+    crashed, own = pool.weights @ pool.crashed, scales.max() + 1e-300
+    beyond = (pool.margins * pool.sides > 0) @ (1 / (scales + 1e-300)) / len(scales)
+    return np.asarray(pool.weights * pool.crash_doubt * (beyond + 1 / (crashed + own)))
+
+
+def _most_informative(
+    surrogate: Surrogate, pool: Pool, stakes: Floats, pending: Floats, count: int, rng: Generator
+) -> Ints:
+    """A linearised stepwise uncertainty reduction (Bect et al. 2012). A run removes from each
+    point's stake the share of its error that it explains. Each pick allows for those before it, and
+    for the `pending` runs, whose outcome does not enter the variance (Ginsbourger et al. 2010)."""
+    picks, chance = sampled(stakes, (_CANDIDATES + 3 * count) * (count > 0), rng)
+    if not len(picks):
+        return picks
+    pending = pending[-_CANDIDATES:]
+    points = np.vstack([pool.points[picks], pending])
+    prediction = surrogate.predict(points)
+    covariance = surrogate.correlation(points, prediction.shares)
+    noise = 1 / (prediction.reducible + 1e-9) - 1 + 1e-6
+    weights = np.pad(stakes[picks] / chance, (0, len(pending))) * prediction.reducible
+    chosen: list[int] = []
+    for step in range(len(pending) + min(count, len(picks))):
+        left = np.maximum(covariance.diagonal(), 1e-6)
+        if (pick := len(picks) + step) >= len(points):
+            gain = (covariance**2 @ (weights / np.sqrt(left)) / (left + noise))[: len(picks)]
+            gain[chosen] = -1
+            chosen.append(pick := int(gain.argmax()))
+        # Rounding can leave the matrix a little indefinite, which these updates would amplify.
+        effect = (covariance[pick] / np.sqrt((left + noise)[pick])).clip(-(left**0.5), left**0.5)
+        covariance -= np.outer(effect, effect)
+    return picks[chosen]

@@ -1,0 +1,188 @@
+"""A conclusion as a method's outcome: its samples, its diagnostics and its warnings."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from fartail.arrays import Floats
+from fartail.methods.active.conclusion import Conclusion
+from fartail.methods.active.goal import Goal
+from fartail.methods.active.learner import Step
+from fartail.methods.active.limit_states import errors_of
+from fartail.methods.method import Outcome, most_kept
+from fartail.methods.shortfalls import shortfalls
+from fartail.methods.sobol import sobol_indices
+from fartail.methods.systems.outcome import SystemOutcome
+from fartail.results.estimate import Estimate
+from fartail.results.histogram import histogram_of
+from fartail.results.law import Law
+from fartail.runs.evaluator import Evaluator
+
+_SOBOL_PREDICTIONS, _MOST_AUDITED = 50_000, 400
+# An answer is rough from this relative half-width on.
+_ROUGH = 0.5
+# The audit fails if forecasts were this many times too sure, unless the half-width is this small.
+_TOO_SURE, _HARMLESS = 3.0, 0.05
+# It fails too if one of the latest runs crossed a limit state against so many standard deviations,
+# and by this share of the spread.
+_UPSET, _UPSET_SHARE = 8.0, 0.1
+# An output this many times further from the others than they are spread is taken for a code.
+_CODE = 1e4
+
+
+def half_widths(goal: Goal, conclusion: Conclusion) -> Floats:
+    """Relative: the event's and its modes', or else those of the bins."""
+    if (event := goal.question.event) is None:
+        bins = histogram_of(conclusion.laws[0], conclusion.edges)
+        seen = bins.probability > 0
+        return np.asarray((bins.high - bins.low)[seen] / (2 * bins.probability[seen]))
+    found = [event.estimate(conclusion.laws[k]) for k in goal.answered(conclusion.pool.limits)]
+    return np.array(
+        [(own.high - own.low) / (2 * own.value) if own.value else np.inf for own in found]
+    )
+
+
+def outcome_of(goal: Goal, conclusion: Conclusion, evaluator: Evaluator, rng: Generator) -> Outcome:
+    step, pool = conclusion.step, conclusion.pool
+    surrogate, runs = step.surrogate, step.experiment
+    some = slice(most_kept(evaluator.space.width) // 4)
+    evaluator.measure(runs.values)
+
+    def measured(values: Floats) -> Floats:
+        return evaluator.measure(surrogate.snapped(values))
+
+    def error(points: Floats) -> Floats:
+        law = surrogate.predict(points).law
+        return step.caution * np.abs(measured(law.median + law.std) - measured(law.median))
+
+    audit = np.column_stack([measured(runs.forecast.median), evaluator.measure(runs.values)])
+    audit = audit[np.isfinite(audit).all(axis=1)][:: 1 + len(audit) // _MOST_AUDITED]
+    diagnostics: dict[str, Any] = {
+        "surrogate": str(surrogate),
+        "surrogate_samples": conclusion.samples,
+        "error_over_expected": step.caution,
+        "correcting_runs": int(runs.good.sum()) - surrogate.runs,
+        "audit": {"predicted": audit[:, 0].tolist(), "true": audit[:, 1].tolist()},
+        "sobol": sobol_indices(
+            lambda points: measured(surrogate.median(points)),
+            error,
+            evaluator.space,
+            _SOBOL_PREDICTIONS,
+            rng,
+        ),
+    }
+    predicted = measured(conclusion.scattered[some])
+    return Outcome(
+        conclusion.laws[0],
+        conclusion.edges,
+        np.vstack([pool.points[some], runs.points]),
+        np.append(predicted, evaluator.measure(runs.values)),
+        np.pad(pool.weights[some], (0, len(runs))),
+        np.arange(len(predicted) + len(runs)) < len(predicted),
+        warnings_of(goal, conclusion, rng),
+        diagnostics,
+    )
+
+
+def system_outcome_of(
+    goal: Goal,
+    conclusion: Conclusion,
+    outcome: Outcome,
+    reading: str,
+    history: list[tuple[int, float]],
+) -> SystemOutcome:
+    system, event, limits = (
+        goal.system,
+        goal.question.require_event("fails"),
+        conclusion.pool.limits,
+    )
+    assert system is not None
+    laws = [replace(law, reading=reading) for law in conclusion.laws]
+    found: dict[str, Law] = {
+        name: laws[limits.conditions.index(m)] for name, m in system.modes.items()
+    }
+    modes = {name: event.estimate(law) for name, law in found.items()}
+    warnings = []
+    for k in goal.answered(limits):
+        own = replace(
+            goal.question, event=replace(event, text=system.spelled(limits.conditions[k]))
+        )
+        label = f"{system.label(limits.conditions[k])}: " * (k > 0)
+        warnings += [label + warning for warning in shortfalls(own, laws[k])]
+    values = np.vstack(
+        [conclusion.scattered[: outcome.predicted.sum()], conclusion.step.experiment.values]
+    )
+    gaps = limits.gaps(values)[:, [limits.conditions.index(mode) for mode in system.modes.values()]]
+    weights = outcome.weights[:, None] * ((gaps > 0) | (np.isnan(gaps) & (reading != "safe")))
+    inside = event.score(outcome.outputs) > 0
+    outcome = replace(outcome.select(inside), warnings=warnings + outcome.warnings)
+    whole = _between(event.estimate(laws[0]), list(modes.values()))
+    return SystemOutcome(outcome, whole, modes, weights[inside], history)
+
+
+def _between(whole: Estimate, modes: list[Estimate]) -> Estimate:
+    """Each has a link of its own, but a system is no rarer than a mode, nor likelier than all."""
+    if not modes:
+        return whole
+    value = min(max(whole.value, *(own.value for own in modes)), sum(own.value for own in modes))
+    return Estimate(value, min(whole.low, value), max(whole.high, value))
+
+
+def warnings_of(goal: Goal, conclusion: Conclusion, rng: Generator) -> list[str]:
+    step, widths, warnings = conclusion.step, half_widths(goal, conclusion), []
+    widths = widths[np.isfinite(widths)]
+    width = (np.mean if goal.question.event is None else np.max)(widths) if len(widths) else 0.0
+    if _upset(step, rng) or (step.caution > _TOO_SURE and width > _HARMLESS):
+        warnings.append(
+            "The audit failed: true runs missed their predictions by more than the surrogate "
+            "expected, so the model has features that it cannot follow, and a failure region may "
+            "be missing. Raise the budget."
+        )
+    elif width > _ROUGH:
+        warnings.append(
+            "The surrogate has not converged, so the answer is rough and a failure region may "
+            "be missing. Raise the budget; a store keeps the runs made so far."
+        )
+    if (
+        goal.question.event is not None
+        and len(widths)
+        and not (goal.margin(step.experiment.values) > 0).any()
+    ):
+        warnings.append(
+            "No true run has been in the event, so its probability rests on the surrogate's "
+            "extrapolation alone. Raise the budget."
+        )
+    for values in step.experiment.values.T:
+        values, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+        if (
+            len(values) > 4
+            and counts[[0, -1]].max() > 1
+            and np.ptp(values) > _CODE * np.ptp(values[1:-1])
+        ):
+            code = values[0] if abs(values[0]) > abs(values[-1]) else values[-1]
+            warnings.append(
+                f"Several runs gave {code:.6g}, far from all other outputs, which no surrogate "
+                "can follow. If it is a code for a failed run, return NaN."
+            )
+    if (crash_map := step.surrogate.crash_map) is not None and crash_map.erratic:
+        warnings.append(
+            "The failed runs follow no border that could be learned, so their probability is "
+            "only their rough share of the runs. If they fail by chance, set on_failure to "
+            '"retry".'
+        )
+    return warnings
+
+
+def _upset(step: Step, rng: Generator) -> bool:
+    """Whether one of the latest runs found something that there was no time left to follow up."""
+    runs, limits = step.experiment, step.pool.limits
+    late = slice(-max(8, len(runs) // 6), None)
+    law, values = runs.forecast.take(late), runs.values[late]
+    errors = errors_of(law, values, step.surrogate.ties, rng)
+    before, after = limits.margins(law), limits.margins(law, errors)
+    large = (np.abs(values - law.median) > _UPSET_SHARE * step.surrogate.spreads).any(
+        axis=1, keepdims=True
+    )
+    return bool(((before * after < 0) & (np.abs(before) > _UPSET) & large).any())

@@ -1,0 +1,198 @@
+"""The candidate pool: importance sampling on the surrogate, from a mixture that follows it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from fartail.arrays import Floats, Mask
+from fartail.inputs.space import log_normal
+from fartail.methods.active.limit_states import FURTHEST, LimitStates
+from fartail.methods.active.surrogate import Prediction, Surrogate
+from fartail.methods.importance.fitting import effective_size, tempered
+from fartail.sampling.mixture import Mixture
+from fartail.sampling.mixture_fit import fit_mixture, nearest_of_random
+from fartail.sampling.quasi import quasi_draws
+from fartail.sampling.smc import systematic
+
+POOL_SIZE = 4096
+# A limit state that fewer points pass is approached through this many, the furthest along.
+_ELITE = 120
+_MOST_ROUNDS = 8
+# Errors are magnified to reach this share of the pool.
+_NEAR = 0.025
+_MOST_COMPONENTS = 12
+# The mixture serves once the sample of each limit state is worth this many points.
+_SERVING = 100
+# With a pool that is worth this many times fewer points than it has, in so many dimensions, the
+# mixture gains up to this many design points, with this weight beside the fitted 0.8.
+_POOR, _MANY_DIMENSIONS, _DESIGN_POINTS, _DESIGN_SHARE = 5, 15, 200, 1.6
+# No event is pursued past this probability.
+DEEPEST = 1e-25
+# One that no point reaches is taken to be this rare.
+_UNKNOWN_TAIL = 1e-5
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Points whose `weights` sum to about 1, with their predictions. `margins` has a column for
+    each limit state, and `spreads` an entry for each formula."""
+
+    points: Floats
+    weights: Floats
+    prediction: Prediction
+    crashed: Mask
+    crash_doubt: Floats
+    limits: LimitStates
+    margins: Floats
+    spreads: Floats
+
+    @cached_property
+    def live(self) -> Floats:
+        """The weights of the points whose runs would give an answer."""
+        return np.asarray(self.weights * ~self.crashed)
+
+    @cached_property
+    def sides(self) -> Floats:
+        """For each limit state, 1 if it is rarer to be above it than below, and else -1."""
+        return np.where(self.live @ (self.margins > 0) < self.live @ (self.margins <= 0), 1.0, -1.0)
+
+    @cached_property
+    def depths(self) -> Floats:
+        """The margins, positive on the rarer side."""
+        return np.asarray(np.where(self.crashed[:, None], -FURTHEST, self.margins * self.sides))
+
+    @cached_property
+    def tails(self) -> Floats:
+        """The probability of the rarer side, if the errors are normal."""
+        return np.asarray(self.live @ special.ndtr(self.depths))
+
+    @cached_property
+    def magnification(self) -> Floats:
+        """Few points lie within a small error of a limit state. Their density is flat that close,
+        so errors can be magnified and their effect scaled down again, which lets many take part."""
+        gaps = np.abs(self.limits.gaps(self.prediction.law.median, self.spreads))
+        gaps = np.nan_to_num(gaps, nan=1e150).clip(1e-100, 1e150)
+        width = np.quantile(gaps, _NEAR, axis=0)
+        return np.asarray(np.hypot(1, width / gaps * np.abs(self.depths)))
+
+    def misplaced(self, power: float = 1.0) -> Floats:
+        """The probability that each point puts on the wrong side of each limit state."""
+        return np.asarray(self.live[:, None] * self._wrong**power / self.magnification)
+
+    @cached_property
+    def _wrong(self) -> Floats:
+        return np.asarray(
+            special.ndtr(-np.abs(self.depths) / self.magnification)
+            * (np.abs(self.depths) < FURTHEST / 2)
+        )
+
+
+Aim = Callable[[Floats, Floats], LimitStates]
+
+
+def draw(proposal: Mixture, count: int, rng: Generator) -> tuple[Floats, Floats]:
+    """A scrambled Sobol set, with weights that sum to about 1."""
+    points = quasi_draws(proposal, count, rng)
+    return points, np.exp(log_normal(points) - proposal.log_density(points)) / count
+
+
+def pool_of(points: Floats, weights: Floats, surrogate: Surrogate, aim: Aim) -> Pool:
+    """`aim` gives the limit states, from the first formula's predictions and their weights."""
+    prediction, (crashed, doubt) = surrogate.predict(points), surrogate.crashes(points)
+    first = prediction.law.median[:, 0]
+    limits = aim(first, weights * (~crashed & np.isfinite(first)))
+    margins = limits.margins(prediction.law)
+    crashed = crashed | np.isnan(margins[:, :1]).any(axis=1)
+    return Pool(
+        points,
+        weights,
+        prediction,
+        crashed,
+        doubt,
+        limits,
+        np.nan_to_num(margins, nan=FURTHEST),
+        surrogate.spreads,
+    )
+
+
+def wide(dimension: int, reach: float = 3.5) -> Mixture:
+    """The input law and a wider one, which keep the weights bounded (Hesterberg 1995)."""
+    return Mixture.centred(dimension, [1.0, max(1.5, reach / 1.6)])
+
+
+def reach_of(pool: Pool) -> float:
+    """How many standard deviations out the answer is decided."""
+    tails = pool.tails[pool.tails > DEEPEST]
+    return float(np.clip(-special.ndtri(tails.min() if len(tails) else _UNKNOWN_TAIL), 2, 10))
+
+
+def follow(
+    proposal: Mixture, surrogate: Surrogate, aim: Aim, rng: Generator, rounds: int = 1
+) -> tuple[Pool, Mixture]:
+    """The cross-entropy method (Rubinstein 1997), for `rounds` or until the pool serves. The target
+    has an equal share for each limit state, and for a distribution's is multicanonical."""
+    before = -np.inf
+    for done in range(1, _MOST_ROUNDS + 1):
+        pool = pool_of(*draw(proposal, POOL_SIZE, rng), surrogate, aim)
+        elite = np.partition(pool.depths, -_ELITE, axis=0)[-_ELITE]
+        targets = pool.live[:, None] * special.ndtr(pool.depths - np.minimum(elite, 0))
+        masses = targets.sum(axis=0)
+        targets = targets[:, masses > DEEPEST] / masses[masses > DEEPEST]
+        short = (elite[masses > DEEPEST] < -2) | (np.square(targets).sum(axis=0) > 1 / _SERVING)
+        target = targets.sum(axis=1)
+        if pool.crashed.any():
+            border = pool.weights * (pool.crash_doubt + pool.crashed)
+            target += max(1.0, target.sum() / 3) * border / (border.sum() + 1e-300)
+        if target.any():
+            proposal = _fitted(pool, target, surrogate, rng)
+        # It goes on while the search moves outwards, or the pool is poor and still improving.
+        worth = (
+            np.log(effective_size(target + 1e-100)) - np.log(masses.clip(DEEPEST)).mean() / 2
+            if len(masses)
+            else 0
+        )
+        if done >= rounds and (not short.any() or worth < before + 0.15):
+            break
+        before = worth
+    return pool, proposal
+
+
+def _fitted(pool: Pool, target: Floats, surrogate: Surrogate, rng: Generator) -> Mixture:
+    dimension, held = pool.points.shape[1], np.flatnonzero(target > 0)
+    weights = tempered(np.log(target[held]), 30 + 3 * dimension)
+    many = len(pool.tails) > 2
+    drawn = systematic(np.log(weights + 1e-300), (600 + 20 * dimension) * (1 + many), rng)
+    picks, repeats = np.unique(held[drawn], return_counts=True)
+    points, worth = pool.points[picks], effective_size(repeats.astype(float))
+    count = int(np.clip(worth / (4 * dimension + 20), 1, _MOST_COMPONENTS))
+    # At high dimension, levels differ only in radius, so clusters start apart in level too.
+    level = np.argsort(np.argsort(pool.prediction.law.median[picks, 0])) / len(picks)
+    features = np.column_stack([points, (1 + 5 * many) * np.sqrt(dimension) * level])
+    labels = nearest_of_random(features, count, rng)
+    fitted = fit_mixture(points, repeats.astype(float), labels, rounds=3)
+    parts = [(0.5, fitted.widened(1 + 0.3 / dimension)), (0.3, fitted.broadened())]
+    if (
+        effective_size(target / target.max()) < len(target) / _POOR
+        and dimension >= _MANY_DIMENSIONS
+    ):
+        starts = pool.points[held[systematic(np.log(weights + 1e-300), _DESIGN_POINTS, rng)]]
+        parts.append((_DESIGN_SHARE, _at_design_points(np.unique(starts, axis=0), surrogate)))
+    total = sum(share for share, _ in parts)
+    return Mixture.blend([*parts, (total / 4, wide(dimension, reach_of(pool)))])
+
+
+def _at_design_points(starts: Floats, surrogate: Surrogate, step: float = 0.1) -> Mixture:
+    """Unit normals at each start's projection on its gradient, which is one step of Hasofer and
+    Lind's search. It covers regions too many to fit, as of a peak in time (Au & Beck 2001)."""
+    law, (count, dimension) = surrogate.predict(starts).law, starts.shape
+    nearest = np.nan_to_num(np.abs(law.median / law.std), nan=np.inf).argmin(axis=1)
+    moved = starts[:, None] + step * np.eye(dimension + 1, dimension)
+    values = surrogate.median(moved.reshape(-1, dimension)).reshape(count, dimension + 1, -1)
+    values = values[np.arange(count), :, nearest]
+    slopes = np.nan_to_num(values[:, :-1] - values[:, -1:])
+    slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
+    return Mixture.at(slopes * (starts * slopes).sum(axis=1, keepdims=True))
