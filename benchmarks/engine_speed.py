@@ -105,7 +105,7 @@ def resources() -> str:
         ),
         ("Peak memory for `hysteretic`: 1,000 runs, 200 outputs", f"{peak} MB"),
         (
-            f"Squared error times time with a budget of {FREE_BUDGET:,}, over OpenTURNS's subset simulation's",
+            f"Squared error times time, with a budget of {FREE_BUDGET:,}, over OpenTURNS's",
             f"{np.median(ratios):.3f}, at worst {max(ratios):.3f}",
         ),
     ]

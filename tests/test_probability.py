@@ -84,7 +84,13 @@ def test_direct_sampling_gives_the_one_sided_bound():
 
 @pytest.mark.parametrize(
     ("dimension", "budget", "method"),
-    [(2, 4000, "Importance"), (300, 4000, "Subset"), (150, 300, "Subset"), (30, 50, "MonteCarlo")],
+    [
+        (2, 4000, "Active"),
+        (2, 20_000, "Importance"),
+        (300, 4000, "Subset"),
+        (150, 300, "Subset"),
+        (30, 50, "MonteCarlo"),
+    ],
 )
 def test_the_default_method(dimension, budget, method):
     inputs = ft.Inputs.standard_normal(dimension)

@@ -79,8 +79,6 @@ def test_the_peak_of_a_process_follows_rices_formula():
     process = ft.RandomProcess(np.linspace(0, 20, 401), spectrum=lambda omega: 0.2, cutoff=5)
     rice = stats.norm.sf(4.5) + 20 * 5 / 3**0.5 / (2 * np.pi) * np.exp(-(4.5**2) / 2)
     inputs = ft.Inputs({"a": process})
-    results = [
-        ft.probability(lambda a: a.max(axis=1), inputs, above=4.5, budget=4000, seed=seed)
-        for seed in range(12)
-    ]
+    asked = {"above": 4.5, "budget": 4000, "method": ft.Subset()}
+    results = [ft.probability(lambda a: a.max(axis=1), inputs, seed=s, **asked) for s in range(12)]
     assert_honest([result.estimate for result in results], rice)

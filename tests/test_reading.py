@@ -1,7 +1,7 @@
 # A table is easier to take in on one line than cut into pieces.
 # ruff: noqa: E501
 import contextlib
-import time
+import cProfile
 
 import numpy as np
 import pytest
@@ -726,14 +726,13 @@ def test_a_damaged_file_is_read_or_refused_but_never_a_crash():
         ("s = 1\ns = nan\n", {"pattern": r"s = ([\d.]+)", "after": "t s"}),
     ],
 )
-def test_reading_takes_linear_time(piece, settings):
-    def seconds(count):
-        start = time.process_time()
-        with contextlib.suppress(UnreadableError):
+def test_the_work_of_reading_grows_as_the_text_does(piece, settings):
+    def calls(count):
+        with cProfile.Profile() as profile, contextlib.suppress(UnreadableError):
             read("t s u\n" + piece * count, **settings)
-        return time.process_time() - start
+        return sum(entry.callcount for entry in profile.getstats())
 
-    assert seconds(4000) < 30 * seconds(400) + 0.1
+    assert calls(1000) < 12 * calls(100)
 
 
 @pytest.mark.parametrize(

@@ -100,11 +100,8 @@ def _choose(question: Question, space: Space, budget: int) -> tuple[Method, str]
         and budget >= active.least_budget(dimension)
     )
     enough = max(_SAMPLING_FROM, importance.least_budget(dimension))
-    if (
-        learnable
-        and budget < _PLAIN_FROM
-        and (question.cuts is not None or budget * question.tail < 1000)
-    ):
+    direct = question.cuts is None and budget * question.tail >= 1000
+    if learnable and budget < _PLAIN_FROM and not direct:
         reason = f"The budget is too small to sample the model, but can learn it in {size}."
         return ActiveLearning(), reason
     if question.event is not None:

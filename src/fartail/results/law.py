@@ -198,7 +198,8 @@ class Law:
             return 1 / self.spacing
         count = len(self.upper)
         cell = int(np.searchsorted(self.upper, output))
-        reach = 2 ** np.arange(count.bit_length() + 1)
+        # Doubling all the way could step from a guessed tail right into the bulk.
+        reach = np.append(2 ** np.arange(6), np.arange(64, count + 64, 64))
         found = []
         for first, end in ((cell - reach, cell + 0 * reach), (cell + 0 * reach, cell + reach)):
             first, last = first.clip(0, count - 1), (end - 1).clip(0, count - 1)

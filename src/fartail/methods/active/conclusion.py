@@ -1,6 +1,7 @@
 """From the last surrogate to the answer: a quantity's law, or a system's modes."""
 
 from dataclasses import dataclass, replace
+from typing import overload
 
 import numpy as np
 from numpy.random import Generator
@@ -38,6 +39,10 @@ class Conclusion:
     samples: int
 
 
+@overload
+def conclude(goal: Goal, step: Step, rng: Generator) -> Conclusion: ...
+@overload
+def conclude(goal: Goal, step: Step, rng: Generator, most: float) -> Conclusion | None: ...
 def conclude(goal: Goal, step: Step, rng: Generator, most: float = np.inf) -> Conclusion | None:
     """None, to save time, if a doubt is over `most`."""
     surrogate, experiment, question = step.surrogate, step.experiment, goal.question

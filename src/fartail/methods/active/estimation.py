@@ -115,7 +115,7 @@ def _links(pool: Pool, surrogate: Surrogate, experiment: Experiment, rng: Genera
     errors = errors_of(law, experiment.values, surrogate.ties, rng)
     errors = pool.limits.margins(law, errors) * pool.sides - margins
     margins[np.isnan(errors)] = np.inf
-    masses = experiment.asked.mass / max(np.count_nonzero(experiment.aimed), 1)
+    masses = experiment.asked.mass / max(int(experiment.aimed.sum()), 1)
     return [
         fit_link(own, error, masses[: len(own)], spread_of(own, error), (depths, pool.live))
         for own, error, depths in zip(margins.T, errors.T, pool.depths.T, strict=True)
@@ -125,7 +125,7 @@ def _links(pool: Pool, surrogate: Surrogate, experiment: Experiment, rng: Genera
 def _posterior_ratios(
     pool: Pool, surrogate: Surrogate, spreads: Floats, attention: Floats, rng: Generator
 ) -> Floats:
-    """Each probability over its mean, for functions that the runs allow, drawn at the most doubtful points."""
+    """Each probability over its mean, for sample paths at the most doubtful points."""
     wrong, ratios = pool.misplaced(0.7), np.ones((PATHS, len(spreads)))
     count = min(_PATH_POINTS + 20 * len(spreads), _MOST_PATH_POINTS)
     picks, chance = sampled(wrong @ (attention / (wrong.sum(axis=0) + 1e-300)), count, rng)

@@ -76,7 +76,7 @@ class Experiment:
         good = np.isfinite(outputs).all(axis=1)
         values = np.full((len(outputs), self.values.shape[1]), np.nan)
         if good.any():
-            values[good] = evaluator.formulas(self.pending[: len(good)][good])(outputs[good])
+            values[good] = evaluator.formulas(self.pending[: len(outputs)][good])(outputs[good])
         # Until a run has succeeded, nothing tells how many outputs there are.
         before = self.outputs if self.good.any() else np.full((len(self), outputs.shape[1]), np.nan)
         return Experiment(

@@ -60,7 +60,10 @@ def fit_surrogate(
 
     def fitted(start: Surrogate | None, search: Ints, *, folded: bool) -> Surrogate:
         coordinates = coordinates_of(space, uses and uses | space.asked if folded else uses)
-        outputs, before = values if folded else experiment.outputs, start and start.emulator
+        outputs, before = (
+            values if folded else experiment.outputs,
+            start.emulator if start else None,
+        )
         formulas = np.asarray if folded else evaluator.formulas(copies)
         limit = partial(
             _at_the_limit, outputs[rows], nearest, lambda moved: goal.margin(formulas(moved))
@@ -75,7 +78,8 @@ def fit_surrogate(
     if earlier.runs == len(rows):
         return replace(earlier, **shared)  # type: ignore[arg-type]
     foldable = values.shape[1] < experiment.outputs.shape[1] and np.isfinite(values[rows]).all()
-    folded, rival, search = earlier.formulas is None, earlier.rival, [rows[:0]]
+    folded, rival = earlier.formulas is None, earlier.rival
+    search: list[Ints] = [rows[:0]]
     if folded and not foldable:
         return fitted(rival, rows[:0], folded=False)
     if doubts is not None:

@@ -39,9 +39,8 @@ def ladder(values: Floats, weights: Floats, depths: tuple[float, float], spacing
 
 
 def thinned(levels: Floats) -> Floats:
-    return levels[
-        np.unique(np.linspace(0, len(levels) - 1, min(len(levels), MOST_LEVELS)).astype(int))
-    ]
+    places = np.linspace(0, len(levels) - 1, min(len(levels), MOST_LEVELS))
+    return np.asarray(levels[np.unique(places.astype(int))])
 
 
 @dataclass(frozen=True)

@@ -91,22 +91,15 @@ def refit(
     ):
         doubts = stakes_of(last.pool, goal.scales(last.pool)) @ last.pool.prediction.shares
         searched, doubts = runs, doubts * last.caution + surprised
-    surrogate = fit_surrogate(goal, experiment, evaluator, last and last.surrogate, doubts, rng)
+    earlier = last.surrogate if last else None
+    surrogate = fit_surrogate(goal, experiment, evaluator, earlier, doubts, rng)
     proposal = last.proposal if last else wide(evaluator.space.dimension)
     aim = partial(goal.limits, surrogate.ties)
     pool, proposal = follow(proposal, surrogate, aim, rng, rounds=1 if last else 3)
     evaluator.track(goal.watched(pool))
     doubt = float(stakes_of(pool, goal.scales(pool)).sum())
-    return Step(
-        experiment,
-        surrogate,
-        last.surrogate if last else surrogate,
-        pool,
-        proposal,
-        _caution(experiment, surrogate, rng),
-        doubt,
-        searched,
-    )
+    previous, caution = earlier or surrogate, _caution(experiment, surrogate, rng)
+    return Step(experiment, surrogate, previous, pool, proposal, caution, doubt, searched)
 
 
 def _surprised(last: Step, experiment: Experiment, rng: Generator) -> bool:

@@ -27,7 +27,7 @@ _MOST_FOR_CRASHES = 0.7
 def stakes_of(pool: Pool, scales: Floats, power: float = 1.0) -> Floats:
     """Each point's part in the relative error, for an average limit state."""
     wrong = pool.misplaced(power)
-    return np.asarray(wrong @ (1 / (scales + wrong.sum(axis=0) + 1e-300))) / max(len(scales), 1)
+    return np.asarray(wrong @ (1 / (scales + wrong.sum(axis=0) + 1e-300)) / max(len(scales), 1))
 
 
 def _hedged(pool: Pool, scales: Floats, broad: float) -> Floats:
@@ -44,7 +44,7 @@ def sampled(weights: Floats, count: int, rng: Generator) -> tuple[Ints, Floats]:
     """Up to `count` different indices, by systematic sampling in a random order (Madow 1949), and
     the chance that each had."""
     chances = weights / (weights.max(initial=0) + 1e-300)
-    if not (count := min(count, np.count_nonzero(chances > 1e-200))):
+    if not (count := min(count, int((chances > 1e-200).sum()))):
         return np.empty(0, dtype=int), np.empty(0)
     for _ in range(30):
         chances = np.minimum(chances * (count / chances.sum()), 1.0)

@@ -106,9 +106,9 @@ class Surrogate:
                 for latent in (mean + step, mean - step):
                     moved = [*outputs[:k], group.outputs(latent), *outputs[k + 1 :]]
                     changes.append(formulas(self.emulator.assembled(moved, len(points))) - median)
-                changes = np.nan_to_num(changes, posinf=0, neginf=0).clip(-1e150, 1e150)
-                rises[k] += np.max(changes, axis=0).clip(min=0) ** 2
-                falls[k] += np.min(changes, axis=0).clip(max=0) ** 2
+                finite = np.nan_to_num(changes, posinf=0, neginf=0).clip(-1e150, 1e150)
+                rises[k] += finite.max(axis=0).clip(min=0) ** 2
+                falls[k] += finite.min(axis=0).clip(max=0) ** 2
         # Of several gaps, the one that is most in doubt decides which groups matter.
         spreads = rises + falls
         nearest = np.nan_to_num(np.abs(median) / np.sqrt(spreads.sum(axis=0) + 1e-300), nan=np.inf)

@@ -209,13 +209,13 @@ def _fitted(runs: _Runs, rows: Ints, earlier: Group | None, rng: Generator, sear
     units = np.sqrt(np.mean(outputs**2, axis=0)) if outputs.shape[1] > 1 else np.ones(1)
     outputs, every = outputs / units, [own(points) for own in runs.coordinates]
     # The extremes are always among those fitted, since a warp must be valid for all.
-    extremes = np.unravel_index([outputs.argmin(), outputs.argmax()], outputs.shape)
+    extremes = np.unravel_index(np.array([outputs.argmin(), outputs.argmax()]), outputs.shape)
     most = _MOST_RUNS + 2 * every[0].shape[1], _MOST_OUTPUTS
     some, shown = (
         np.union1d(np.linspace(0, size - 1, min(size, limit)).astype(int), ends)
         for size, limit, ends in zip(outputs.shape, most, extremes, strict=True)
     )
-    marks = np.median(outputs)[None] if runs.limit is None else runs.limit / units
+    marks = np.array([np.median(outputs)]) if runs.limit is None else runs.limit / units
     data = Data([z[some] for z in every], outputs[np.ix_(some, shown)], marks)
 
     def group(fit: Fit, labels: Ints | None = None, sign: int = 1, at: Ints | None = None) -> Group:
@@ -235,14 +235,9 @@ def _fitted(runs: _Runs, rows: Ints, earlier: Group | None, rng: Generator, sear
     start = earlier.smooth if earlier else None
     smooth = selection.select(data, start, search=search or start is None)
     before = earlier.pieces if earlier and len(shown) == 1 else None
-    split, better = selection.split(
-        data,
-        smooth,
-        before and (before.fit, labels_by(before, some)),
-        rng,
-        search=search and runs.alone,
-    )
-    divided = split and group(split.fit, split.labels, split.sign, some)
+    known = (before.fit, labels_by(before, some)) if before else None
+    split, better = selection.split(data, smooth, known, rng, search=search and runs.alone)
+    divided = group(split.fit, split.labels, split.sign, some) if split else None
     if split and divided and better:
         if len(some) < len(rows):
             divided = group(split.fit, labels_by(divided, slice(None)), split.sign)

@@ -301,7 +301,7 @@ def _standardise(latent: Floats) -> float:
         for n in range(count):
             latent[n, m] = (latent[n, m] - mean) / np.sqrt(squares)
         total -= count * np.log(squares) / 2
-    return total / width
+    return float(total / width)
 
 
 @compiled

@@ -85,7 +85,9 @@ def _other_ranks(data: Data, best: Fit) -> Iterator[Fit]:
     (count, dimension), now = data.z(best).shape, best.kernel.form.rank
     most = min(dimension - (dimension < 2), MOST_RANK, count // (2 * dimension))
     ranks = [rank for rank in sorted({now - 1, now + 1, 2} - {now}) if 0 < rank <= most]
-    gradients = _gradients(data, best) if ranks else np.eye(dimension)
+    if not ranks:
+        return
+    gradients = _gradients(data, best)
     axes = np.linalg.eigh(np.atleast_2d(np.cov(gradients.T)))[1]
     options = np.linalg.eigh(gradients.T @ gradients)[1][:, ::-1], axes[:, ::-1], axes
     for rank in ranks:

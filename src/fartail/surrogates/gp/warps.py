@@ -50,14 +50,14 @@ class Warp:
         ends = self.forward(self.ends)[0]
         far = ends + np.ptp(ends) * np.array([-0.5, 0.5])
         if self.kind == "compressed":
-            latent = np.linspace(*far.clip(-300, 300), _KNOTS)
+            latent = np.linspace(max(far[0], -300), min(far[1], 300), _KNOTS)
             outputs = self.numbers[0] + self.numbers[1] * np.sinh(latent)
         else:
             lower, upper, power = self.numbers[0], self.numbers[1], self.numbers[2] or 1e-12
             short = ends + _TOWARDS_POLE * (-1 / power - ends)
             side = int(power < 0)
             far[side] = min(far[1], short[1]) if side else max(far[0], short[0])
-            latent = np.linspace(*far, _KNOTS)
+            latent = np.linspace(far[0], far[1], _KNOTS)
             odds = np.log1p(np.maximum(power * latent, -1 + 1e-15)) / power
             odds += np.log((self.ends - lower) / (upper - self.ends)).mean()
             inset = (upper - lower) * special.expit(-np.abs(odds))
