@@ -13,6 +13,8 @@ from tests import random_problems
 from tests.checks import holds
 
 SEEDS = 20
+# Fewer serve from this budget on, where a study takes long.
+LARGE_BUDGET, FEWER_SEEDS = 500, 6
 # The budget, and the paper's runs and error.
 DISTRIBUTIONS = {
     "wu_li_1": (80, "926, 0.033"),
@@ -23,6 +25,10 @@ DISTRIBUTIONS = {
 }
 LARGE = ("RP54", "RP63")
 SMALL = [name for name in NAMES if name not in LARGE]
+
+
+def _seeds(budget: int) -> int:
+    return SEEDS if budget < LARGE_BUDGET else FEWER_SEEDS
 
 
 def _distribution(name: str, seed: int) -> dict[str, Any]:
@@ -43,8 +49,8 @@ def _distribution(name: str, seed: int) -> dict[str, Any]:
 
 def distributions() -> str:
     rows = []
-    for name, (_, paper) in DISTRIBUTIONS.items():
-        t = over_seeds(partial(_distribution, name), SEEDS)
+    for name, (budget, paper) in DISTRIBUTIONS.items():
+        t = over_seeds(partial(_distribution, name), _seeds(budget))
         shares = (t["held"].mean(), np.median(t["width"]), t["warned"].mean())
         middle = np.median(np.abs(t["errors"]).mean(axis=1))
         rows.append(
@@ -67,8 +73,8 @@ def _reference(name: str, budget: int, seed: int) -> dict[str, float]:
 
 
 @cache
-def _campaign(name: str, budget: int, seeds: int = SEEDS) -> dict[str, np.ndarray]:
-    return over_seeds(partial(_reference, name, budget), seeds)
+def _campaign(name: str, budget: int) -> dict[str, np.ndarray]:
+    return over_seeds(partial(_reference, name, budget), _seeds(budget))
 
 
 def _width(trials: dict[str, np.ndarray]) -> float:

@@ -11,7 +11,7 @@ from fartail.problems.engineering import NAMES, hysteretic
 
 # The number of seeds at each budget: for the models of `ft.problems`, and for the others.
 SEEDS = {100: 20, 300: 20, 1000: 10}
-FEWER_SEEDS = {100: 10, 300: 10, 1000: 5}
+FEWER_SEEDS = {100: 10, 300: 10, 1000: 4}
 # With its 60 inputs, `hysteretic` is tried at the largest budget only, and stands apart.
 SUMMARISED = [name for name in NAMES if name != "hysteretic"]
 SINGLE = ("two_oscillators", "rastrigin", "crack")

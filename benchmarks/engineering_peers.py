@@ -74,8 +74,7 @@ def _pystra_version() -> str:
 
 def _run_pystra(name: str, budget: int, rare: bool, seed: int) -> Outcome:
     margin = Margin(name, budget)
-    entry = {"inputs": [(margin.dimension, "normal", {"mean": 0, "std": 1})]}
-    job = {"entry": entry, "runs": budget, "seed": seed, "rare": rare}
+    job = {"dimension": margin.dimension, "runs": budget, "seed": seed, "rare": rare}
     command = [PYSTRA_PYTHON, ROOT / "benchmarks" / "pystra_peer.py"]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True

@@ -4,27 +4,17 @@ Reads a problem as a line of JSON on standard input, and prints the outcome. Kri
 function are its defaults. Subset simulation on the surrogate lets it reach rare events, and the
 stopping rule is switched off so that it makes all the runs that it is given.
 
-A problem without a formula "g" is run by the caller: each batch of rows is printed as a line of
-JSON, and their margins are read from the next line of input.
+The caller runs the model: each batch of rows is printed as a line of JSON, and their margins are
+read from the next line of input.
 """
 
 import json
 import time
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 import pystra
 from pystra.active_learning import ActiveLearning, SubsetSimulationEstimator
-
-_FUNCTIONS = {"min": np.minimum, "max": np.maximum, "abs": np.abs}
-
-
-def _marginal(name: str, family: str, given: dict[str, float]) -> object:
-    if family == "uniform":
-        lower, upper = given["lower"], given["upper"]
-        return pystra.Uniform(name, (lower + upper) / 2, (upper - lower) / 12**0.5)
-    return {"normal": pystra.Normal, "lognormal": pystra.Lognormal}[family](name, **given)
 
 
 def _ask(**x: np.ndarray) -> np.ndarray:
@@ -32,22 +22,14 @@ def _ask(**x: np.ndarray) -> np.ndarray:
     return np.array(json.loads(input()))
 
 
-def _margin(entry: dict) -> Callable[..., np.ndarray]:
-    if "g" not in entry:
-        return _ask
-    code = compile(entry["g"], "g", "eval")
-    return lambda **x: eval(code, {**vars(np), **_FUNCTIONS}, x)
-
-
-def solve(entry: dict, runs: int, seed: int, *, rare: bool) -> dict[str, object]:
+def solve(dimension: int, runs: int, seed: int, *, rare: bool) -> dict[str, object]:
     model = pystra.StochasticModel()
-    families = [(family, given) for count, family, given in entry["inputs"] for _ in range(count)]
-    for index, (family, given) in enumerate(families):
-        model.add_variable(_marginal(f"x{index + 1}", family, given))
-    first = max(12, 2 * len(families))
+    for index in range(dimension):
+        model.add_variable(pystra.Normal(f"x{index + 1}", mean=0, std=1))
+    first = max(12, 2 * dimension)
     analysis = ActiveLearning(
         model,
-        pystra.LimitState(_margin(entry)),
+        pystra.LimitState(_ask),
         n_initial=first,
         max_iterations=runs - first,
         learning_threshold=1e300,
@@ -68,4 +50,4 @@ def solve(entry: dict, runs: int, seed: int, *, rare: bool) -> dict[str, object]
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     job = json.loads(input())
-    print(json.dumps(solve(job["entry"], job["runs"], job["seed"], rare=job["rare"])))
+    print(json.dumps(solve(job["dimension"], job["runs"], job["seed"], rare=job["rare"])))

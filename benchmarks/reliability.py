@@ -51,7 +51,7 @@ def _theirs(name: str, method: str, seed: int) -> dict[str, float]:
 
 def reference() -> str:
     methods = {
-        "Default": (_ours, None, 50),
+        "ImportanceSampling()": (_ours, ft.ImportanceSampling(), 50),
         "OpenTURNS NAIS": (_theirs, "nais", 10),
         "Subset()": (_ours, ft.Subset(), 100),
         "OpenTURNS subset": (_theirs, "subset", 100),
@@ -98,8 +98,8 @@ def _random(budget: int, method: Any, seed: int) -> dict[str, float]:
 def unseen() -> str:
     rows = []
     for label, budget, method in (
-        ("Default", 4000, None),
-        ("Default", 1000, None),
+        ("ImportanceSampling()", 4000, ft.ImportanceSampling()),
+        ("ImportanceSampling()", 1000, ft.ImportanceSampling()),
         ("Subset()", 4000, ft.Subset()),
     ):
         trials = over_seeds(partial(_random, budget, method), 400)

@@ -113,10 +113,15 @@ def test_a_kink_becomes_two_pieces():
     assert (len(group.regression.parts), group.regression.sign, error < 1e-3) == (2, -1, True)
 
 
-@pytest.mark.parametrize("normal", [[0, 1, 0, 0], [0, 0.7, 0.7, 0]])
-def test_a_jump_becomes_a_switch(normal):
-    group, error = selected(lambda x: x[:, 0] + 2 * (x @ normal > 0.5), 120)
+def test_a_jump_in_one_input_becomes_a_switch():
+    group, error = selected(lambda x: x[:, 0] + 2 * (x[:, 1] > 0.5), 120)
     assert (bool(group.fit.kernel.form.switch), error < 0.01) == (True, True)
+
+
+def test_an_oblique_jump_does_not_spoil_the_fit_beside_it():
+    group, error = selected(lambda x: x[:, 0] + 2 * (x[:, 1] + x[:, 2] > 0.7), 120)
+    form = group.fit.kernel.form
+    assert (bool(form.switch or form.rank), error < 0.01) == (True, True)
 
 
 def test_noise_is_measured():

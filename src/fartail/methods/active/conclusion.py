@@ -1,12 +1,13 @@
 """From the last surrogate to the answer: a quantity's law, or a system's modes."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import overload
 
 import numpy as np
 from numpy.random import Generator
 
-from fartail.arrays import Floats, Ints
+from fartail.arrays import Floats, Ints, Mask
 from fartail.inputs.space import GROUPS
 from fartail.methods.active.estimation import estimate
 from fartail.methods.active.goal import Goal, ladder, thinned
@@ -16,7 +17,8 @@ from fartail.methods.active.pool import Pool, pool_of
 from fartail.methods.active.tabulation import draw_groups, law_of, moved, tabulate, with_crashes
 from fartail.results.law import Law
 
-_POOL_SIZE = 2**14
+# The pool is twice as large after this many runs, when sampling error starts to tell.
+_POOL_SIZE, _MANY_RUNS = 2**14, 600
 # Levels for later questions are this far apart in log-odds, and get this share of the attention.
 _SPACING, _ATTENTION = 1.5, 0.3
 # The law is a guess where its tail is this much smaller than that beyond the last true run. It
@@ -46,11 +48,9 @@ def conclude(goal: Goal, step: Step, rng: Generator, most: float) -> Conclusion 
 def conclude(goal: Goal, step: Step, rng: Generator, most: float = np.inf) -> Conclusion | None:
     """None, to save time, if a doubt is over `most`."""
     surrogate, experiment, question = step.surrogate, step.experiment, goal.question
-    size = _POOL_SIZE * (1 + (len(experiment) > 600))
+    size = _POOL_SIZE * (1 + (len(experiment) > _MANY_RUNS))
     points, weights = draw_groups(step.proposal, size // GROUPS, rng)
-    asked = pool_of(
-        points, weights, surrogate, lambda *sample: goal.limits(surrogate.ties, *sample)
-    )
+    asked = pool_of(points, weights, surrogate, partial(goal.limits, surrogate.ties))
     law, scales = asked.prediction.law, goal.scales(asked)
     scattered = law.value(rng.standard_normal((size, 1)))
     scattered[surrogate.crashes(points)[0]] = np.nan
@@ -62,9 +62,8 @@ def conclude(goal: Goal, step: Step, rng: Generator, most: float = np.inf) -> Co
         rungs, guessed = _rungs(goal, asked, step)
         places, guessed = np.append(cuts, rungs), np.pad(guessed, (len(cuts), 0))
         limits = LimitStates.at(places, surrogate.ties[0])
-        pool = replace(
-            asked, limits=limits, margins=np.nan_to_num(limits.margins(law), nan=FURTHEST)
-        )
+        margins = np.nan_to_num(limits.margins(law), nan=FURTHEST)
+        pool = replace(asked, limits=limits, margins=margins)
 
     others = len(places) - len(scales)
     attention = np.repeat([1 / len(scales), _ATTENTION / max(others, 1)], [len(scales), others])
@@ -93,7 +92,7 @@ def conclude(goal: Goal, step: Step, rng: Generator, most: float = np.inf) -> Co
     return Conclusion(step, laws, edges, asked, scattered, doubts, table.samples)
 
 
-def _rungs(goal: Goal, pool: Pool, step: Step) -> tuple[Floats, np.ndarray]:
+def _rungs(goal: Goal, pool: Pool, step: Step) -> tuple[Floats, Mask]:
     """Levels for later questions, clear of those that were asked about, and which are guesses."""
     values, ties = pool.prediction.law.median[:, 0], step.surrogate.ties[0]
     weights = pool.live * np.isfinite(values)

@@ -12,6 +12,14 @@ from fartail.methods.active.surrogate import Surrogate
 from fartail.surrogates.gp.emulator import Coordinates
 
 _HYPERCUBES, _OPTIONS = 20, 600
+# The shell's radius over the reach is this times the root of the dimension, up to the next. It
+# starts at this share of the squared radius.
+_SWELLING, _MOST_SWELLING, _INNER = 0.55, 1.6, 0.75
+# An option counts as this many times as far from the runs: an unvisited mirror image; the centre
+# of the bulk, at most; and one that is sure to fail.
+_MIRRORED, _CENTRAL, _FAILING = 10, 5, 0.5
+# Distances are taken to this many of the latest runs.
+_LATEST = 2000
 # An event this likely may have a second region in the bulk of the inputs.
 _COMMON = 0.01
 
@@ -36,28 +44,26 @@ def exploring(pool: Pool, surrogate: Surrogate, runs: Floats, count: int, rng: G
     if not count:
         return runs[:0]
     dimension, reach = runs.shape[1], reach_of(pool) + 1
-    radius = max(reach * np.clip(0.55 * np.sqrt(dimension), 1, 1.6), np.sqrt(dimension))
+    radius = max(reach * np.clip(_SWELLING * dimension**0.5, 1, _MOST_SWELLING), dimension**0.5)
     options = rng.standard_normal((_OPTIONS, dimension))
-    options *= (
-        radius
-        * rng.uniform(0.75, 1, (_OPTIONS, 1)) ** 0.5
-        / np.linalg.norm(options, axis=1)[:, None]
-    )
+    radii = radius * rng.uniform(_INNER, 1, (_OPTIONS, 1)) ** 0.5
+    options *= radii / np.linalg.norm(options, axis=1)[:, None]
     options, promise = options.clip(-reach, reach), np.ones(_OPTIONS)
     if len(pool.tails) and (beyond := pool.live * (pool.depths[:, 0] > 0)).any():
         # Models are often symmetric, so the mirror image of a known region comes first.
         centre = beyond @ pool.points
         options[0] = -centre * reach / (np.linalg.norm(centre) + 1e-300)
-        promise[0] = 1 if (runs @ options[0]).max() > 0.75 * reach**2 else 10
+        promise[0] = 1 if (runs @ options[0]).max() > _INNER * reach**2 else _MIRRORED
     if len(pool.tails) and (rarest := pool.tails.min()) > _COMMON:
         inner = rng.standard_normal((_OPTIONS // 2, dimension))
-        worth = (1 + 4 * min(1, 10 * rarest)) * np.exp(-0.15 * (inner**2).mean(axis=1))
+        worth = 1 + (_CENTRAL - 1) * min(1, 10 * rarest)
+        worth *= np.exp(-0.15 * (inner**2).mean(axis=1))
         options, promise = np.vstack([options, inner]), np.append(promise, worth)
     if len(pool.tails):
         # A point that is expected to fail could not show a new region.
         depth = pool.limits.margins(surrogate.predict(options).law)[:, 0] * pool.sides[0]
-        promise *= 1 - 0.5 * special.ndtr(np.nan_to_num(depth))
-    gaps, chosen = cdist(options, runs[-2000:]).min(axis=1), []
+        promise *= 1 - (1 - _FAILING) * special.ndtr(np.nan_to_num(depth))
+    gaps, chosen = cdist(options, runs[-_LATEST:]).min(axis=1), []
     for _ in range(min(count, len(options))):
         chosen.append(int((gaps * promise).argmax()))
         gaps = np.minimum(gaps, np.linalg.norm(options - options[chosen[-1]], axis=1))

@@ -34,7 +34,8 @@ _USUAL_CAUTION, _FORECAST_SHARE, _MOST_SHARE = 1.5, 0.45, 0.3
 @dataclass(frozen=True)
 class Estimates:
     """By limit state: each pool point's `chances` of lying on the rarer side; the standard error
-    `size` of the log of that side's probability; and in `paths`, draws of how those go together."""
+    `size` of the log of that side's probability; and in `paths`, draws of how those go together.
+    `shrink` takes the mean probability down to the median, where the posterior is lopsided."""
 
     chances: Floats
     size: Floats
@@ -42,12 +43,7 @@ class Estimates:
     shrink: Floats
 
 
-def estimate(
-    pool: Pool,
-    step: Step,
-    attention: Floats,
-    rng: Generator,
-) -> Estimates:
+def estimate(pool: Pool, step: Step, attention: Floats, rng: Generator) -> Estimates:
     """`attention` weighs the limit states, for the points at which errors are drawn."""
     surrogate, experiment = step.surrogate, step.experiment
     links = _links(pool, surrogate, experiment, rng)
@@ -91,11 +87,8 @@ def _forecast_error(pool: Pool, step: Step, tails: Floats, rng: Generator) -> Fl
     errors = errors_of(law, runs.values[later], step.surrogate.ties, rng)
     misses = (pool.limits.margins(law, errors) > 0) - special.ndtr(pool.limits.margins(law))
     shares = np.minimum(runs.asked.mass[later, None] / max(len(later), 1) / tails, _MOST_SHARE)
-    return np.asarray(
-        np.linalg.norm(
-            np.nan_to_num(shares * misses * np.isfinite(errors).all(axis=1, keepdims=True)), axis=0
-        )
-    )
+    misses *= np.isfinite(errors).all(axis=1, keepdims=True)
+    return np.asarray(np.linalg.norm(np.nan_to_num(shares * misses), axis=0))
 
 
 def _last_change(pool: Pool, previous: Surrogate) -> Floats:

@@ -11,7 +11,6 @@ from fartail.methods.active.design import latin_hypercube
 from fartail.methods.active.experiment import Batch, Experiment
 from fartail.methods.active.fitting import MOST_FITTED, fit_surrogate
 from fartail.methods.active.goal import Goal
-from fartail.methods.active.learning import stakes_of
 from fartail.methods.active.limit_states import errors_of
 from fartail.methods.active.pool import Pool, follow, wide
 from fartail.methods.active.surrogate import Surrogate
@@ -68,9 +67,8 @@ def first_design(evaluator: Evaluator, unit: int, rng: Generator) -> tuple[Exper
         enough = len(values) >= _LEAST_GOOD
         if enough and any(len(np.unique(own[np.isfinite(own)])) > 1 for own in values.T):
             return experiment, True
-        if (
-            more := min(size, evaluator.remaining - budget // 3, MOST_FITTED - len(experiment))
-        ) < 2:
+        more = min(size, evaluator.remaining - budget // 3, MOST_FITTED - len(experiment))
+        if more < 2:
             if enough:
                 return experiment, False
             raise ModelError("Too many runs failed to fit a surrogate. Mend the model.")
@@ -86,10 +84,9 @@ def refit(
     due = _SEARCH_GROWTH * searched * (1 + searched / _RARER_SEARCHES)
     ending = evaluator.remaining <= _ENDING * runs and runs > _LAST_SEARCH_GROWTH * searched
     surprised = last is not None and _surprised(last, experiment, rng)
-    if last and (
-        surprised or (evaluator.remaining > evaluator.reserve and (runs >= due or ending))
-    ):
-        doubts = stakes_of(last.pool, goal.scales(last.pool)) @ last.pool.prediction.shares
+    testable = evaluator.remaining > evaluator.reserve
+    if last and (surprised or (testable and (runs >= due or ending))):
+        doubts = last.pool.stakes(goal.scales(last.pool)) @ last.pool.prediction.shares
         searched, doubts = runs, doubts * last.caution + surprised
     earlier = last.surrogate if last else None
     surrogate = fit_surrogate(goal, experiment, evaluator, earlier, doubts, rng)
@@ -97,7 +94,7 @@ def refit(
     aim = partial(goal.limits, surrogate.ties)
     pool, proposal = follow(proposal, surrogate, aim, rng, rounds=1 if last else 3)
     evaluator.track(goal.watched(pool))
-    doubt = float(stakes_of(pool, goal.scales(pool)).sum())
+    doubt = float(pool.stakes(goal.scales(pool)).sum())
     previous, caution = earlier or surrogate, _caution(experiment, surrogate, rng)
     return Step(experiment, surrogate, previous, pool, proposal, caution, doubt, searched)
 

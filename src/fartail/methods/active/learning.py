@@ -5,7 +5,10 @@ from numpy.random import Generator
 
 from fartail.arrays import Floats, Ints
 from fartail.methods.active.design import exploring
-from fartail.methods.active.experiment import Batch, Experiment
+from fartail.methods.active.experiment import Batch
+from fartail.methods.active.fitting import MOST_FITTED
+from fartail.methods.active.goal import Goal
+from fartail.methods.active.learner import Step
 from fartail.methods.active.pool import Pool
 from fartail.methods.active.surrogate import Surrogate
 
@@ -24,15 +27,9 @@ _CANDIDATES = 250
 _MOST_FOR_CRASHES = 0.7
 
 
-def stakes_of(pool: Pool, scales: Floats, power: float = 1.0) -> Floats:
-    """Each point's part in the relative error, for an average limit state."""
-    wrong = pool.misplaced(power)
-    return np.asarray(wrong @ (1 / (scales + wrong.sum(axis=0) + 1e-300)) / max(len(scales), 1))
-
-
 def _hedged(pool: Pool, scales: Floats, broad: float) -> Floats:
     """A density to draw runs from, which does not take the surrogate wholly at its word."""
-    stakes, roots = stakes_of(pool, scales), stakes_of(pool, scales, 0.5)
+    stakes, roots = pool.stakes(scales), pool.stakes(scales, 0.5)
     governed = (stakes / (pool.live + 1e-300) ** (1 - _HEEDED))[:, None] * pool.prediction.shares**4
     parts = np.column_stack([stakes, roots, governed])
     groups = [OUTLYING / max(governed.shape[1], 1)] * governed.shape[1]
@@ -56,22 +53,13 @@ def sampled(weights: Floats, count: int, rng: Generator) -> tuple[Ints, Floats]:
     return picks, chances[picks]
 
 
-def next_batch(
-    experiment: Experiment,
-    surrogate: Surrogate,
-    pool: Pool,
-    scales: Floats,
-    count: int,
-    rng: Generator,
-    *,
-    last: bool,
-    frozen: bool,
-) -> Batch:
-    """An error in the probability beyond each limit state counts against its `scales`."""
-    stakes, done = stakes_of(pool, scales), len(experiment.asked.points)
-    share = (
-        EXPLORING_LATER if (doubt := stakes.sum() + 1e-300) < _PINNED else EXPLORING * (not last)
-    )
+def next_batch(goal: Goal, step: Step, count: int, rng: Generator, *, last: bool) -> Batch:
+    """The `last` batch explores little, since no runs are left to follow up what it finds."""
+    experiment, surrogate, pool = step.experiment, step.surrogate, step.pool
+    scales, done = goal.scales(pool), len(experiment.asked.points)
+    stakes = pool.stakes(scales)
+    doubt = stakes.sum() + 1e-300
+    share = EXPLORING_LATER if doubt < _PINNED else EXPLORING * (not last)
     aimed = count - (int(share * (done + count)) - int(share * done))
 
     border = _crash_stakes(pool, scales)
@@ -80,7 +68,7 @@ def next_batch(
     aimed -= len(mapping)
 
     scatter = 1 - stakes @ pool.prediction.reducible / doubt
-    share = 1.0 if frozen else max(scatter, min(MOST_RANDOM, 2 * doubt))
+    share = 1.0 if len(experiment) >= MOST_FITTED else max(scatter, min(MOST_RANDOM, 2 * doubt))
     density = _hedged(pool, scales, min(_BROADEST, BROAD + done / _BROADENING))
     drawn = sampled(density, min(int(aimed * share + rng.random()), aimed), rng)[0]
     others, pending = density.copy(), np.vstack([experiment.pending, pool.points[drawn]])

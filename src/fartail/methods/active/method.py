@@ -15,7 +15,6 @@ from fartail.inputs.space import Space
 from fartail.methods.active.conclusion import Conclusion, conclude
 from fartail.methods.active.estimation import UNSEEN
 from fartail.methods.active.experiment import Experiment
-from fartail.methods.active.fitting import MOST_FITTED
 from fartail.methods.active.goal import Goal
 from fartail.methods.active.learner import Step, first_design, refit
 from fartail.methods.active.learning import next_batch
@@ -133,42 +132,33 @@ class ActiveLearning(Method):
     ) -> Conclusion:
         """Each batch is chosen while the `lag` - 1 runs before it are pending."""
         step, next_try = refit(goal, experiment, evaluator, None, rng), 0.0
-        unit = self.batch or max(_LEAST_BATCH, lag // 2)
-        while left := evaluator.remaining - min(evaluator.remaining, evaluator.reserve):
-            size = min(
-                left, unit * max(1, round(min(_GROWTH * len(experiment), _MOST_BATCH) / unit))
-            )
-            batch = next_batch(
-                experiment,
-                step.surrogate,
-                step.pool,
-                goal.scales(step.pool),
-                size,
-                rng,
-                last=size == left,
-                frozen=len(experiment) >= MOST_FITTED,
-            )
+        while left := max(evaluator.remaining - evaluator.reserve, 0):
+            size = min(left, self._batch_size(len(experiment), lag))
+            batch = next_batch(goal, step, size, rng, last=size == left)
             stopping = size == left or (len(experiment) >= next_try and self._promising(step))
             experiment = experiment.submitted(batch, evaluator)
             experiment = experiment.collected(evaluator, pending=0 if stopping else lag - 1)
             step = refit(goal, experiment, evaluator, step, rng)
             if stopping and size < left:
-                most, next_try = (self.tolerance or _SETTLED) / 1.96, _PATIENCE * len(experiment)
-                conclusion = conclude(goal, step, rng, most)
-                if (
-                    conclusion
-                    and self._met(goal, conclusion)
-                    and not warnings_of(goal, conclusion, rng)
-                ):
+                if conclusion := self._early_conclusion(goal, step, rng):
                     return conclusion
+                next_try = _PATIENCE * len(experiment)
         return conclude(goal, step, rng)
+
+    def _batch_size(self, runs: int, lag: int) -> int:
+        unit = self.batch or max(_LEAST_BATCH, lag // 2)
+        return unit * max(1, round(min(_GROWTH * runs, _MOST_BATCH) / unit))
+
+    def _early_conclusion(self, goal: Goal, step: Step, rng: Generator) -> Conclusion | None:
+        found = conclude(goal, step, rng, (self.tolerance or _SETTLED) / 1.96)
+        sound = found and self._met(goal, found) and not warnings_of(goal, found, rng)
+        return found if sound else None
 
     def _promising(self, step: Step) -> bool:
         """Only a surrogate that has been audited, and has looked around, may stop early."""
         runs, wanted = step.experiment, self.tolerance or _SETTLED
-        audited = (
-            np.isfinite(runs.forecast.median[:, 0]).sum() >= _LEAST_FORECASTS + runs.points.shape[1]
-        )
+        forecasts = np.isfinite(runs.forecast.median[:, 0]).sum()
+        audited = forecasts >= _LEAST_FORECASTS + runs.points.shape[1]
         return audited and max(step.doubt / _AVERAGING, 1.96 * UNSEEN / len(runs)) < wanted
 
     def _met(self, goal: Goal, conclusion: Conclusion) -> bool:
@@ -182,12 +172,8 @@ class ActiveLearning(Method):
         """Errors fall about as fast as the runs grow, but a rough model's only as their root."""
         if self._met(goal, conclusion):
             return {"settled": True}
-        step = conclusion.step
-        rate = 1.0 if step.doubt < _ROUGH else 0.5
-        return {
-            "settled": False,
-            "runs_to_halve": int(float(f"{evaluator.calls * (2 ** (1 / rate) - 1):.2g}")),
-        }
+        more = evaluator.calls * (1 if conclusion.step.doubt < _ROUGH else 3)
+        return {"settled": False, "runs_to_halve": int(float(f"{more:.2g}"))}
 
 
 _FLAT = (

@@ -93,11 +93,8 @@ def system_outcome_of(
     reading: str,
     history: list[tuple[int, float]],
 ) -> SystemOutcome:
-    system, event, limits = (
-        goal.system,
-        goal.question.require_event("fails"),
-        conclusion.pool.limits,
-    )
+    system, limits = goal.system, conclusion.pool.limits
+    event = goal.question.require_event("fails")
     assert system is not None
     laws = [replace(law, reading=reading) for law in conclusion.laws]
     found: dict[str, Law] = {
@@ -145,22 +142,16 @@ def warnings_of(goal: Goal, conclusion: Conclusion, rng: Generator) -> list[str]
             "The surrogate has not converged, so the answer is rough and a failure region may "
             "be missing. Raise the budget; a store keeps the runs made so far."
         )
-    if (
-        goal.question.event is not None
-        and len(widths)
-        and not (goal.margin(step.experiment.values) > 0).any()
-    ):
+    witnessed = (goal.margin(step.experiment.values) > 0).any()
+    if goal.question.event is not None and len(widths) and not witnessed:
         warnings.append(
             "No true run has been in the event, so its probability rests on the surrogate's "
             "extrapolation alone. Raise the budget."
         )
     for values in step.experiment.values.T:
         values, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-        if (
-            len(values) > 4
-            and counts[[0, -1]].max() > 1
-            and np.ptp(values) > _CODE * np.ptp(values[1:-1])
-        ):
+        repeated = len(values) > 4 and counts[[0, -1]].max() > 1
+        if repeated and np.ptp(values) > _CODE * np.ptp(values[1:-1]):
             code = values[0] if abs(values[0]) > abs(values[-1]) else values[-1]
             warnings.append(
                 f"Several runs gave {code:.6g}, far from all other outputs, which no surrogate "
@@ -182,7 +173,5 @@ def _upset(step: Step, rng: Generator) -> bool:
     law, values = runs.forecast.take(late), runs.values[late]
     errors = errors_of(law, values, step.surrogate.ties, rng)
     before, after = limits.margins(law), limits.margins(law, errors)
-    large = (np.abs(values - law.median) > _UPSET_SHARE * step.surrogate.spreads).any(
-        axis=1, keepdims=True
-    )
-    return bool(((before * after < 0) & (np.abs(before) > _UPSET) & large).any())
+    large = (np.abs(values - law.median) > _UPSET_SHARE * step.surrogate.spreads).any(axis=1)
+    return bool(((before * after < 0) & (np.abs(before) > _UPSET))[large].any())

@@ -24,11 +24,17 @@ _ELITE = 120
 _MOST_ROUNDS = 8
 # Errors are magnified to reach this share of the pool.
 _NEAR = 0.025
-_MOST_COMPONENTS = 12
+# The mixture is fitted to this many draws, tempered to be worth the next figure, and has a
+# component for each so many. All three are a number, and one more for each dimension.
+_DRAWS, _LEAST_WORTH, _PER_COMPONENT, _MOST_COMPONENTS = (600, 20), (30, 3), (20, 4), 12
+# The weights of the fitted mixture, of its broadened copy, and over their sum, of the wide one.
+_FITTED_SHARE, _BROAD_SHARE, _WIDE_SHARE = 0.5, 0.3, 0.25
+# Rounds end when the pool's worth gains less than this, in its logarithm.
+_STALLED = 0.15
 # The mixture serves once the sample of each limit state is worth this many points.
 _SERVING = 100
 # With a pool that is worth this many times fewer points than it has, in so many dimensions, the
-# mixture gains up to this many design points, with this weight beside the fitted 0.8.
+# mixture gains up to this many design points, with this weight.
 _POOR, _MANY_DIMENSIONS, _DESIGN_POINTS, _DESIGN_SHARE = 5, 15, 200, 1.6
 # No event is pursued past this probability.
 DEEPEST = 1e-25
@@ -83,12 +89,15 @@ class Pool:
         """The probability that each point puts on the wrong side of each limit state."""
         return np.asarray(self.live[:, None] * self._wrong**power / self.magnification)
 
+    def stakes(self, scales: Floats, power: float = 1.0) -> Floats:
+        """Each point's part in the error relative to `scales`, for an average limit state."""
+        wrong = self.misplaced(power)
+        return np.asarray(wrong @ (1 / (scales + wrong.sum(axis=0) + 1e-300)) / max(len(scales), 1))
+
     @cached_property
     def _wrong(self) -> Floats:
-        return np.asarray(
-            special.ndtr(-np.abs(self.depths) / self.magnification)
-            * (np.abs(self.depths) < FURTHEST / 2)
-        )
+        distance = np.abs(self.depths)
+        return np.asarray(special.ndtr(-distance / self.magnification) * (distance < FURTHEST / 2))
 
 
 Aim = Callable[[Floats, Floats], LimitStates]
@@ -107,16 +116,8 @@ def pool_of(points: Floats, weights: Floats, surrogate: Surrogate, aim: Aim) -> 
     limits = aim(first, weights * (~crashed & np.isfinite(first)))
     margins = limits.margins(prediction.law)
     crashed = crashed | np.isnan(margins[:, :1]).any(axis=1)
-    return Pool(
-        points,
-        weights,
-        prediction,
-        crashed,
-        doubt,
-        limits,
-        np.nan_to_num(margins, nan=FURTHEST),
-        surrogate.spreads,
-    )
+    margins = np.nan_to_num(margins, nan=FURTHEST)
+    return Pool(points, weights, prediction, crashed, doubt, limits, margins, surrogate.spreads)
 
 
 def wide(dimension: int, reach: float = 3.5) -> Mixture:
@@ -150,12 +151,9 @@ def follow(
         if target.any():
             proposal = _fitted(pool, target, surrogate, rng)
         # It goes on while the search moves outwards, or the pool is poor and still improving.
-        worth = (
-            np.log(effective_size(target + 1e-100)) - np.log(masses.clip(DEEPEST)).mean() / 2
-            if len(masses)
-            else 0
-        )
-        if done >= rounds and (not short.any() or worth < before + 0.15):
+        depth = -np.log(masses.clip(DEEPEST)).mean() / 2 if len(masses) else 0
+        worth = np.log(effective_size(target + 1e-100)) + depth
+        if done >= rounds and (not short.any() or worth < before + _STALLED):
             break
         before = worth
     return pool, proposal
@@ -163,26 +161,25 @@ def follow(
 
 def _fitted(pool: Pool, target: Floats, surrogate: Surrogate, rng: Generator) -> Mixture:
     dimension, held = pool.points.shape[1], np.flatnonzero(target > 0)
-    weights = tempered(np.log(target[held]), 30 + 3 * dimension)
-    many = len(pool.tails) > 2
-    drawn = systematic(np.log(weights + 1e-300), (600 + 20 * dimension) * (1 + many), rng)
+    draws, least, each = (a + b * dimension for a, b in (_DRAWS, _LEAST_WORTH, _PER_COMPONENT))
+    weights, many = tempered(np.log(target[held]), least), len(pool.tails) > 2
+    drawn = systematic(np.log(weights + 1e-300), draws * (1 + many), rng)
     picks, repeats = np.unique(held[drawn], return_counts=True)
     points, worth = pool.points[picks], effective_size(repeats.astype(float))
-    count = int(np.clip(worth / (4 * dimension + 20), 1, _MOST_COMPONENTS))
+    count = int(np.clip(worth / each, 1, _MOST_COMPONENTS))
     # At high dimension, levels differ only in radius, so clusters start apart in level too.
     level = np.argsort(np.argsort(pool.prediction.law.median[picks, 0])) / len(picks)
     features = np.column_stack([points, (1 + 5 * many) * np.sqrt(dimension) * level])
     labels = nearest_of_random(features, count, rng)
     fitted = fit_mixture(points, repeats.astype(float), labels, rounds=3)
-    parts = [(0.5, fitted.widened(1 + 0.3 / dimension)), (0.3, fitted.broadened())]
-    if (
-        effective_size(target / target.max()) < len(target) / _POOR
-        and dimension >= _MANY_DIMENSIONS
-    ):
+    parts = [(_FITTED_SHARE, fitted.widened(1 + 0.3 / dimension))]
+    parts.append((_BROAD_SHARE, fitted.broadened()))
+    poor = effective_size(target / target.max()) < len(target) / _POOR
+    if poor and dimension >= _MANY_DIMENSIONS:
         starts = pool.points[held[systematic(np.log(weights + 1e-300), _DESIGN_POINTS, rng)]]
         parts.append((_DESIGN_SHARE, _at_design_points(np.unique(starts, axis=0), surrogate)))
     total = sum(share for share, _ in parts)
-    return Mixture.blend([*parts, (total / 4, wide(dimension, reach_of(pool)))])
+    return Mixture.blend([*parts, (_WIDE_SHARE * total, wide(dimension, reach_of(pool)))])
 
 
 def _at_design_points(starts: Floats, surrogate: Surrogate, step: float = 0.1) -> Mixture:

@@ -63,12 +63,8 @@ def tabulate(
     """
 
     def by_group(terms: Floats, weights: Floats) -> Floats:
-        return (
-            np.asarray(weights.reshape(GROUPS, 1, -1) @ terms.reshape(GROUPS, -1, terms.shape[1]))[
-                :, 0
-            ]
-            * GROUPS
-        )
+        sums = weights.reshape(GROUPS, 1, -1) @ terms.reshape(GROUPS, -1, terms.shape[1])
+        return np.asarray(GROUPS * sums[:, 0])
 
     def counted(values: Floats, weights: Floats) -> Floats:
         groups = zip(np.split(values, GROUPS), np.split(weights, GROUPS), strict=True)
@@ -77,10 +73,8 @@ def tabulate(
         )
 
     asked, size = slice(len(scales)), len(pool.points)
-    own, counts = (
-        by_group(estimates.chances, pool.live),
-        counted(pool.prediction.law.median, pool.live),
-    )
+    own = by_group(estimates.chances, pool.live)
+    counts = counted(pool.prediction.law.median, pool.live)
     spread, tails = own.std(axis=0) / GROUPS**0.5, own.mean(axis=0) + 1e-300
     slope = ((own - tails) * counts).mean(axis=0) / (counts.var(axis=0) + 1e-300)
     slope = slope.clip(0, 1)
@@ -90,9 +84,8 @@ def tabulate(
     parts, sums = [(scattered, pool.weights)], counts * size
     most = _MOST_SAMPLES // (1 + len(surrogate.emulator.constants) // _COSTLY_OUTPUTS)
     while size < most and (excess := np.mean(spread[asked] / wanted)) > 1:
-        more = min(
-            2 ** (3 * size if excess > 2 else size).bit_length() // 2, 2 ** (most.bit_length() - 2)
-        )
+        # Sobol sets come in powers of two.
+        more = 2 ** (min(3 * size if excess > 2 else size, most // 2).bit_length() - 1)
         values, weights = zip(*_predicted(surrogate, proposal, more // GROUPS, rng), strict=True)
         parts.append((np.concatenate(values), np.concatenate(weights) / GROUPS))
         sums, size = sums + counted(*parts[-1]) * more, size + more
@@ -107,10 +100,8 @@ def _predicted(
 ) -> Iterator[tuple[Floats, Floats]]:
     for _ in range(GROUPS):
         points, weights = draw(proposal, each, rng)
-        yield (
-            np.where(surrogate.crashes(points)[0][:, None], np.nan, surrogate.median(points)),
-            weights,
-        )
+        crashed = surrogate.crashes(points)[0]
+        yield np.where(crashed[:, None], np.nan, surrogate.median(points)), weights
 
 
 def law_of(
