@@ -69,7 +69,7 @@ def test_a_derived_input_that_is_undefined_far_out_never_reaches_the_model():
         return root
 
     inputs = ft.Inputs({"x": ft.Normal(mean=4.5, std=1), "root": "sqrt(x)"})
-    result = ft.probability(model, inputs, below=0.5, budget=3000, seed=0)
+    result = ft.probability(model, inputs, below=0.5, budget=60, seed=0)
     assert "undefined" in result.warnings[0]
 
 

@@ -39,7 +39,8 @@ def test_the_solver_matches_the_series_solution_for_a_uniform_medium():
 @pytest.mark.parametrize("name", NAMES)
 def test_reliability_problems_agree_with_their_references(name):
     problem = ft.problems.get(name)
-    estimate = ft.probability(problem.model, problem.inputs, below=0, budget=8000, seed=0).estimate
+    asked = {"below": 0, "budget": 8000, "method": ft.ImportanceSampling(), "seed": 0}
+    estimate = ft.probability(problem.model, problem.inputs, **asked).estimate
     assert abs(estimate.value - problem.probability) < 1.2 * (estimate.high - estimate.low)
     assert estimate.high < 1.3 * estimate.low
 
