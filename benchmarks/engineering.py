@@ -8,6 +8,7 @@ import fartail as ft
 from benchmarks.campaign import Counted, over_seeds, table
 from benchmarks.models import development, held_out
 from fartail.problems.engineering import NAMES, hysteretic
+from fartail.problems.problem import references
 
 # The number of seeds at each budget: for the models of `ft.problems`, and for the others.
 SEEDS = {100: 20, 300: 20, 1000: 10}
@@ -16,6 +17,8 @@ FEWER_SEEDS = {100: 10, 300: 10, 1000: 4}
 SUMMARISED = [name for name in NAMES if name != "hysteretic"]
 SINGLE = ("two_oscillators", "rastrigin", "crack")
 OWN = {**development.MODELS, **held_out.MODELS}
+# The relative standard error of their references.
+OWN_ERROR = 0.01
 HEADER = ("Model", *(f"{budget:,} runs" for budget in SEEDS))
 
 Trials = dict[str, np.ndarray]
@@ -41,7 +44,10 @@ def trial(name: str, budget: int, given: str, seed: int, method: object = None) 
     if model.calls > budget:
         raise RuntimeError(f"{name}, seed {seed}: {model.calls} runs on a budget of {budget}.")
     limits = {key: value / problem.probability for key, value in vars(estimate).items()}
-    return {**limits, "runs": model.calls, "warned": bool(result.warnings)}
+    error = references("engineering")[name]["relative_error"] if name in NAMES else OWN_ERROR
+    side = limits["low" if limits["value"] > 1 else "high"] - limits["value"]
+    held = abs(limits["value"] - 1) <= np.hypot(side, 1.96 * error)
+    return {**limits, "held": held, "runs": model.calls, "warned": bool(result.warnings)}
 
 
 @cache
@@ -56,7 +62,7 @@ def campaign(name: str, budget: int, given: str = "outputs") -> Trials:
 def figures(t: Trials) -> np.ndarray:
     """Median error, coverage, median half-width and share warned."""
     error, width = np.median(np.abs(t["value"] - 1)), np.median(t["high"] - t["low"]) / 2
-    return np.array([error, np.mean((t["low"] <= 1) & (t["high"] >= 1)), width, t["warned"].mean()])
+    return np.array([error, t["held"].mean(), width, t["warned"].mean()])
 
 
 def cell(found: np.ndarray) -> str:

@@ -26,9 +26,12 @@ _ERROR_OF_ERRORS = 0.25
 UNSEEN = 0.5
 # Unless they are fitted exactly, the form of the fit may be out by this over the root of n.
 _MISFIT = 0.15
+# Scatter averages out, but what passes for it in few runs may be a cliff, which does not. With all
+# of the answer in doubt, that adds this over n. It is an empirical figure.
+_UNRESOLVED = 60.0
 # Forecasts are made with fewer runs, so they are usually this many times too sure. Their error
 # counts for this share, and no one run stands for more than this share of a tail.
-_USUAL_CAUTION, _FORECAST_SHARE, _MOST_SHARE = 1.5, 0.45, 0.3
+_USUAL_CAUTION, _FORECAST_SHARE, _MOST_SHARE = 1.5, 0.25, 0.3
 
 
 @dataclass(frozen=True)
@@ -60,13 +63,15 @@ def estimate(pool: Pool, step: Step, attention: Floats, rng: Generator) -> Estim
     influences = np.column_stack([link.influence for link in links]) / tails
     linked = rng.standard_normal((PATHS, len(experiment))) @ influences
     runs, normal = len(experiment), np.quantile(np.abs(posterior), 0.95, axis=0) / 1.96
+    doubts = np.minimum(pool.misplaced().sum(axis=0) / (pool.tails + 1e-300), 1)
     parts = [
         # Runs that were not fitted still correct the emulator's error, through the links.
         normal * max(1.0, step.caution / _USUAL_CAUTION) * surrogate.runs / experiment.good.sum(),
         np.linalg.norm(influences, axis=0),
         _FORECAST_SHARE * _forecast_error(pool, step, tails, rng),
         _last_change(pool, step.previous),
-        np.minimum(pool.misplaced().sum(axis=0) / tails / 2, _MISFIT / runs**0.5),
+        np.minimum(doubts / 2, _MISFIT / runs**0.5),
+        np.minimum(_UNRESOLVED / runs, 1) * doubts**2,
         np.full(len(tails), UNSEEN / runs),
     ]
     return Estimates(

@@ -28,8 +28,9 @@ _TOO_SURE, _HARMLESS = 3.0, 0.05
 # It fails too if one of the latest runs crossed a limit state against so many standard deviations,
 # and by this share of the spread.
 _UPSET, _UPSET_SHARE = 8.0, 0.1
-# A run is at the limit if its margin is under this share of the median run's.
-_AT_THE_LIMIT = 0.02
+# A run is at the limit if its margin is under this share of the median run's, and the
+# half-width is under the next.
+_AT_THE_LIMIT, _SURE = 0.02, 0.1
 # An output this many times further from the others than they are spread is taken for a code.
 _CODE = 1e4
 
@@ -146,7 +147,7 @@ def warnings_of(goal: Goal, conclusion: Conclusion, rng: Generator) -> list[str]
         )
     margins = np.nan_to_num(goal.margin(step.experiment.values), nan=-np.inf)
     # An exact surrogate puts runs right at the limit, where their side is down to chance.
-    slack = _AT_THE_LIMIT * -np.quantile(margins.clip(-1e100), 0.5) * (width < _HARMLESS)
+    slack = _AT_THE_LIMIT * -np.quantile(margins.clip(-1e100), 0.5) * (width < _SURE)
     if goal.question.event is not None and len(widths) and margins.max() <= -max(slack, 0):
         warnings.append(
             "No true run has been in the event, so its probability rests on the surrogate's "
