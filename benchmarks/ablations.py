@@ -10,7 +10,7 @@ import fartail as ft
 from benchmarks import engineering, reliability
 from benchmarks.campaign import over_seeds, table
 
-SEEDS = 12
+SEEDS = 8
 ACTIVE, GP = "fartail.methods.active", "fartail.surrogates.gp"
 # The constant, the value that switches it off, the problem and the budget.
 HEURISTICS = {

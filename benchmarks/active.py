@@ -14,7 +14,7 @@ from tests.checks import holds
 
 SEEDS = 20
 # Fewer serve from this budget on, where a study takes long.
-LARGE_BUDGET, FEWER_SEEDS = 500, 6
+LARGE_BUDGET, FEWER_SEEDS = 500, 4
 # The budget, and the paper's runs and error.
 DISTRIBUTIONS = {
     "wu_li_1": (80, "926, 0.033"),

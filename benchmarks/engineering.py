@@ -10,9 +10,9 @@ from benchmarks.models import development, held_out
 from fartail.problems.engineering import NAMES, hysteretic
 from fartail.problems.problem import references
 
-# The number of seeds at each budget: for the models of `ft.problems`, and for the others.
+# The number of seeds at each budget: for the main table, and for the others.
 SEEDS = {100: 20, 300: 20, 1000: 10}
-FEWER_SEEDS = {100: 10, 300: 10, 1000: 4}
+FEWER_SEEDS = {100: 10, 300: 6, 1000: 4}
 # With its 60 inputs, `hysteretic` is tried at the largest budget only, and stands apart.
 SUMMARISED = [name for name in NAMES if name != "hysteretic"]
 SINGLE = ("two_oscillators", "rastrigin", "crack")
@@ -54,9 +54,8 @@ def trial(name: str, budget: int, given: str, seed: int, method: object = None) 
 def campaign(name: str, budget: int, given: str = "outputs") -> Trials:
     if given == "largest" and name in SINGLE:
         return campaign(name, budget)
-    return over_seeds(
-        partial(trial, name, budget, given), (SEEDS if name in NAMES else FEWER_SEEDS)[budget]
-    )
+    seeds = SEEDS if name in SUMMARISED and given == "outputs" else FEWER_SEEDS
+    return over_seeds(partial(trial, name, budget, given), seeds[budget])
 
 
 def figures(t: Trials) -> np.ndarray:
@@ -111,10 +110,12 @@ def own() -> str:
 
 def sampling() -> str:
     rows = []
-    for name in ("two_oscillators", "rastrigin", "building", "crack"):
-        cases = (3000, None), (3000, ft.ImportanceSampling()), (20_000, None)
-        found = (over_seeds(partial(trial, name, n, "outputs", method=m), 4) for n, m in cases)
+    for name in ("rastrigin", "building", "crack"):
+        cases = (1000, ft.ImportanceSampling()), (3000, ft.ImportanceSampling()), (3000, None)
+        found = (
+            over_seeds(partial(trial, name, n, "outputs", method=method), FEWER_SEEDS[1000])
+            for n, method in (*cases, (20_000, None))
+        )
         rows.append((name, *(cell(figures(t)) for t in found)))
-    return table(
-        ("Model", "Default, 3,000 runs", "`ImportanceSampling`, 3,000", "Default, 20,000"), rows
-    )
+    sampled = "`ImportanceSampling`, 1,000 runs", "The same, 3,000"
+    return table(("Model", *sampled, "Default, 3,000", "Default, 20,000"), rows)
