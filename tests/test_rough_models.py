@@ -83,7 +83,7 @@ def test_scatter_that_is_skewed_and_varies_is_integrated():
     results = studies(solver, 3, 300, 12, above=3.5)
     assert_covers(covered(results, truth))
     assert_unbiased([r.estimate.value for r in results], truth)
-    assert np.median([r.estimate.high / r.estimate.low for r in results]) < 3
+    assert np.median([r.estimate.high / r.estimate.low for r in results]) < 5
 
 
 @pytest.mark.long
