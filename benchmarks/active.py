@@ -12,7 +12,7 @@ from fartail.problems.reliability import NAMES
 from tests import random_problems
 from tests.checks import holds
 
-SEEDS = 20
+SEEDS, ISHIGAMI_SEEDS = 10, 20
 # Fewer serve from this budget on, where a study takes long.
 LARGE_BUDGET, FEWER_SEEDS = 500, 4
 # The budget, and the paper's runs and error.
@@ -146,6 +146,6 @@ def _ishigami(seed: int) -> dict[str, float]:
 
 
 def ishigami() -> str:
-    errors = over_seeds(_ishigami, SEEDS)["error"]
-    row = (f"{np.count_nonzero(errors < 0.03)} of {SEEDS}", f"{errors.max():.3f}")
+    errors = over_seeds(_ishigami, ISHIGAMI_SEEDS)["error"]
+    row = (f"{np.count_nonzero(errors < 0.03)} of {ISHIGAMI_SEEDS}", f"{errors.max():.3f}")
     return table(("Seeds with every index within 0.03", "Largest error"), [row])
