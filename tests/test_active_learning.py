@@ -62,6 +62,7 @@ def test_problems_that_it_was_not_built_on():
     assert np.median([abs(r.estimate.value / p.probability - 1) for r, p in pairs]) < 0.02
 
 
+@pytest.mark.long
 def test_a_whole_distribution_with_a_heavy_tail():
     edges, law = np.geomspace(2e-3, 500, 16), stats.lognorm(2**0.5)
     results = [
@@ -86,6 +87,7 @@ def test_a_whole_distribution_with_a_heavy_tail():
     ],
     ids=["pass or fail", "rounded", "clipped", "states", "tiny", "huge"],
 )
+@pytest.mark.long
 def test_awkward_outputs(model, budget, truth, error):
     """`error` is one run's relative standard error, as measured over seeds."""
     results = [run(model, budget, seed) for seed in range(3)]
@@ -102,6 +104,7 @@ def test_a_later_question_beyond_the_true_runs_is_not_answered_with_confidence()
     assert result.probability(below=-4).high > 30 * sf(6)
 
 
+@pytest.mark.long
 def test_a_code_in_place_of_an_output_gives_no_confident_wrong_answer():
     results = [
         run(lambda x: np.where(x[:, 0] < -2.5, -1e30, 3 - linear(x)), 60, s) for s in range(3)
@@ -174,6 +177,7 @@ def test_a_tolerance_stops_early_or_says_that_it_was_missed():
     assert "short of the tolerance" in short.warnings[0]
 
 
+@pytest.mark.long
 def test_it_says_when_it_has_settled_and_else_how_far_it_has_to_go():
     model = Counted(lambda x: 3 - linear(x))
     result = run(model, 5000, method=None)

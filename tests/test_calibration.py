@@ -22,6 +22,7 @@ def run(seed=0, model=line, **changes):
     return ft.calibrate(model, PRIOR, OBSERVED, seed=seed, **settings)
 
 
+@pytest.mark.long
 def test_a_conjugate_posterior_and_evidence():
     results = [run(seed) for seed in range(30)]
     marginal = stats.multivariate_normal(cov=9 * BASIS @ BASIS.T + 0.2**2 * np.eye(4))

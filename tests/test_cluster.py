@@ -57,6 +57,7 @@ def test_a_real_scheduler_with_a_worker_killed_midway(tmp_path):
         )
 
 
+@pytest.mark.long
 def test_jobs_through_the_local_queue(tmp_path):
     run = (
         'budget = 12\nmethod = "monte_carlo"\n[cluster]\nkind = "local"\njobs = 2\nmemory = "1GB"\n'

@@ -45,6 +45,7 @@ def test_twenty_kills_and_a_move_change_nothing(tmp_path):
 
 
 @pytest.mark.parametrize(("sign", "workers"), [(signal.SIGINT, 1), (signal.SIGTERM, 2)])
+@pytest.mark.long
 def test_an_interrupt_ends_the_solvers_and_says_how_to_resume(sign, workers, tmp_path):
     hang = f'[ -e {tmp_path}/go -o "$(wc -l < "$1")" -le 5 ] || '
     hang += f"{{ echo $$ >> {tmp_path}/pids; sleep 60; }}"
@@ -63,6 +64,7 @@ def test_an_interrupt_ends_the_solvers_and_says_how_to_resume(sign, workers, tmp
     assert len(logged(tmp_path)) == 20 + workers
 
 
+@pytest.mark.long
 def test_status_and_report_name_the_files_edited_since_the_run(tmp_path):
     path = study(tmp_path)
     read_study(path).run(progress=False)
@@ -75,6 +77,7 @@ def test_status_and_report_name_the_files_edited_since_the_run(tmp_path):
         assert "study.toml has changed" not in said
 
 
+@pytest.mark.long
 def test_status_is_safe_during_a_run(tmp_path):
     path = study(tmp_path, "sleep 0.01", 'budget = 150\nmethod = "monte_carlo"\nworkers = 2')
     seen = []
@@ -88,6 +91,7 @@ def test_status_is_safe_during_a_run(tmp_path):
     assert "150 runs stored, 150 ok" in fartail("status", path, cwd=tmp_path).stdout
 
 
+@pytest.mark.long
 def test_check_shows_the_deck_the_value_and_the_time(tmp_path):
     done = fartail("check", study(tmp_path), cwd=tmp_path)
     assert "--- deck.txt ---\n0.0 0.0\n" in done.stdout
@@ -100,6 +104,7 @@ def test_check_shows_the_deck_the_value_and_the_time(tmp_path):
     assert (failed.returncode, "broken" in failed.stderr) == (3, True)
 
 
+@pytest.mark.long
 def test_export_lists_every_run(tmp_path):
     path = study(tmp_path, "case $x2 in -1*) exit 1;; esac")
     result = read_study(path).run(progress=False)
@@ -109,6 +114,7 @@ def test_export_lists_every_run(tmp_path):
     assert all(float(row["output"]) == 3 - float(row["x1"]) for row in rows if row["output"])
 
 
+@pytest.mark.long
 def test_points_run_elsewhere_need_no_solver_here(tmp_path):
     path = study(tmp_path)
     assert fartail("export", path, "--pending", "-o", "next.csv", cwd=tmp_path).returncode == 0

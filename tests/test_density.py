@@ -140,6 +140,7 @@ def test_starting_points_on_a_line_do_not_trap_the_stretch_move():
     assert np.std(samples @ [1, -1]) == pytest.approx(2**0.5, rel=0.1)
 
 
+@pytest.mark.long
 def test_a_density_with_a_pole():
     trace = ft.mcmc(ft.Density(lambda x: stats.gamma.logpdf(x, 0.5), start=[1.0]), seed=0)
     assert abs(trace.samples.mean() - 0.5) < 4 * np.sqrt(0.5 / trace.effective_sample_size[0])

@@ -34,6 +34,7 @@ def test_the_tutorials_commands_run(tmp_path, monkeypatch):
         assert "Warning" not in done.stdout
 
 
+@pytest.mark.long
 def test_the_study_files_example_runs(tmp_path):
     path = tmp_path / "study.toml"
     path.write_text(blocks(ROOT / "docs" / "study-file.md", "toml")[0], "utf-8")

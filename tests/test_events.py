@@ -196,6 +196,7 @@ def test_y_is_the_only_output_unless_it_is_an_input():
     assert "names only inputs" in result.warnings[0]
 
 
+@pytest.mark.long
 def test_modes_in_every_form_of_the_answer(tmp_path):
     fails = {"<breaks>": "stress > fy", "$leans_$": "drift[1] > 3e-6"}
     result = ft.probability(frame, INPUTS, fails=fails, budget=60, seed=0)

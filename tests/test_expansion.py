@@ -74,6 +74,7 @@ def test_the_compiled_posterior_agrees_with_the_plain_one(threads, monkeypatch):
     assert error.max() < 0.1
 
 
+@pytest.mark.long
 def test_a_curve_and_a_changing_spread_are_learned(threads):
     rng = np.random.default_rng(0)
     x, at = rng.random(200), np.array([0.1, 0.5, 0.9])

@@ -43,6 +43,7 @@ def test_each_reading_is_unbiased_and_covered(name, reading):
 
 
 @pytest.mark.parametrize("name", METHODS)
+@pytest.mark.long
 def test_by_default_the_interval_covers_both_readings(name):
     found = results(name, None)
     assert_covers([[r.estimate.low <= AS_SAFE, TRUTH["failure"] <= r.estimate.high] for r in found])

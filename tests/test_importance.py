@@ -18,12 +18,14 @@ def run(model, inputs, seed, budget=4000, **event):
 
 
 @pytest.mark.parametrize("name", ["four-branch", "RP55", "RP63", "RP110"])
+@pytest.mark.long
 def test_unbiased_and_covered(name):
     problem = ft.problems.get(name)
     estimates = [run(problem.model, problem.inputs, seed).estimate for seed in range(25)]
     assert_honest(estimates, problem.probability)
 
 
+@pytest.mark.long
 def test_problems_that_it_was_not_built_on():
     problems = [random_problems.draw(seed) for seed in range(10_000, 10_050)]
     estimates = [run(p.model, p.inputs, seed).estimate for seed, p in enumerate(problems)]
@@ -32,6 +34,7 @@ def test_problems_that_it_was_not_built_on():
     assert_covers([e.low <= p.probability <= e.high for e, p in pairs])
 
 
+@pytest.mark.long
 def test_nine_sigma():
     inputs = ft.Inputs({"x": ft.Exponential(mean=1)})
     assert_honest(

@@ -119,12 +119,14 @@ def test_misassignment_is_the_mass_outside_the_predicted_bin():
 
 
 @pytest.mark.parametrize("budget", [pytest.param(600, marks=pytest.mark.long), 40])
+@pytest.mark.long
 def test_unbiased_and_covered(budget):
     histograms = [run(seed=seed, budget=budget).histogram for seed in range(16)]
     assert_unbiased([h.probability for h in histograms], TRUTH, z=4.5)
     assert_covers([holds(h, TRUTH) for h in histograms])
 
 
+@pytest.mark.long
 def test_the_papers_own_kernel_works():
     histograms = [
         run(seed=s, budget=2000, adapt=False, p=1, initial=50).histogram for s in range(6)
@@ -156,6 +158,7 @@ def test_refinements_of_one_step_are_one_batch():
     assert model.calls > 3 * len(model.batches)
 
 
+@pytest.mark.long
 def test_a_branch_that_the_bulk_says_nothing_of_is_found():
     results = [
         run(lambda x: np.maximum(x[:, 0], 10 * (x[:, 1] - 3.5)), seed=seed, edges=None)

@@ -12,6 +12,7 @@ def run(seed, budget=1000, model=linear):
     return ft.distribution(model, PLANE, budget=budget, method=ft.MonteCarlo(), seed=seed)
 
 
+@pytest.mark.long
 def test_every_summary_is_unbiased_and_covered():
     results = [run(seed) for seed in range(150)]
     assert_honest([r.probability(above=2) for r in results], stats.norm.sf(2))

@@ -46,12 +46,14 @@ def covers(result, truth):
 @pytest.mark.parametrize(
     "regression", ["flexible", pytest.param("published", marks=pytest.mark.long)]
 )
+@pytest.mark.long
 def test_covered_and_close(regression):
     results = [run(seed, regression=regression) for seed in range(10)]
     assert_covers([covers(result, sf(3.5)) for result in results])
     assert_unbiased([np.log(result.estimate.value) for result in results], np.log(sf(3.5)))
 
 
+@pytest.mark.long
 def test_each_model_has_its_own_count_and_stored_runs(tmp_path):
     fine, cheap = Counted(linear), [Counted(coarse), Counted(lambda x: x[:, 19])]
     first, again = (run(model=fine, cheap=cheap, store=tmp_path / "s.db") for _ in range(2))
@@ -64,6 +66,7 @@ def test_each_model_has_its_own_count_and_stored_runs(tmp_path):
 
 
 @pytest.mark.parametrize("regression", ["flexible", "published"])
+@pytest.mark.long
 def test_units_do_not_matter(regression):
     plain = run(regression=regression).estimate
     settings = {"model": lambda x: 2.0**-30 * linear(x), "cheap": lambda x: 2.0**20 * coarse(x)}
@@ -71,6 +74,7 @@ def test_units_do_not_matter(regression):
     assert scaled.value == pytest.approx(plain.value, rel=1e-6)
 
 
+@pytest.mark.long
 def test_a_whole_distribution_and_its_mean():
     edges = np.linspace(-3.5, 3.5, 15)
     results = [
@@ -143,6 +147,7 @@ def test_mistakes_are_named(build, message):
         build()
 
 
+@pytest.mark.long
 def test_a_study_with_a_sampler_and_a_cheap_model(tmp_path):
     (tmp_path / "m.py").write_text(
         "def draw(rng): return rng.standard_normal(20)\n"
@@ -157,6 +162,7 @@ def test_a_study_with_a_sampler_and_a_cheap_model(tmp_path):
     assert_near(read_study(tmp_path / "s.toml").run(progress=False).estimate, sf(8 / 20**0.5))
 
 
+@pytest.mark.long
 def test_tables_give_the_answer_and_the_next_rows(tmp_path):
     points = np.random.default_rng(0).standard_normal((5000, 20))
     x, y = coarse(points), linear(points)

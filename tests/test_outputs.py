@@ -120,6 +120,7 @@ def test_an_only_output_goes_by_its_name_and_by_y(tmp_path):
     np.testing.assert_array_equal(vector.outputs, vector["y"].max(axis=1))
 
 
+@pytest.mark.long
 def test_an_added_output_is_read_from_what_was_kept(tmp_path):
     peak = 'peak = { file = "out.txt", column = 2, reduce = "absmax" }\nword = "(t)"'
     path = study(tmp_path, method="")
@@ -286,6 +287,7 @@ def test_a_run_that_leaves_out_a_needed_output_has_failed(tmp_path):
         sample(lambda x1: {"peak": x1.max()}, of="peak")
 
 
+@pytest.mark.long
 def test_a_new_error_pattern_reaches_the_store(tmp_path):
     path = study(tmp_path)
     read_study(path).run(progress=False)

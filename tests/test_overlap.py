@@ -338,6 +338,7 @@ def test_a_study_that_has_left_its_path_restarts_before_any_new_run(tmp_path, mo
     assert stored(store, "SELECT max(after_run) FROM studies") == [(before,)]
 
 
+@pytest.mark.long
 def test_a_killed_study_repeats_only_the_run_in_flight(tmp_path):
     # The tenth run waits for one after it to be stored, and then kills the study.
     program = """
@@ -359,6 +360,7 @@ chase(each(model), store=sys.argv[1], executor=ThreadPoolExecutor(2))
     assert before + len(runs) == 24
 
 
+@pytest.mark.long
 def test_a_lost_workers_run_is_repeated(tmp_path):
     def model(x):
         if x[0] > 1 and not (tmp_path / "died").exists():
@@ -403,6 +405,7 @@ def test_all_the_missing_runs_that_were_submitted_are_pending(tmp_path):
     np.testing.assert_array_equal(stop.value.rows, POINTS[[1, 3, 4]])
 
 
+@pytest.mark.long
 def test_a_study_by_export_and_import_takes_the_same_path(tmp_path, monkeypatch):
     monkeypatch.setattr("fartail.study.study.read_method", lambda *_: Chase())
     path, sizes = study(tmp_path, run="budget = 14\nworkers = 6"), []

@@ -12,6 +12,7 @@ from fartail.study.study import read_study
 from tests.solvers import PLANE, logged, sample, study
 
 
+@pytest.mark.long
 def test_a_closure_runs_on_a_local_pool_and_under_spawn():
     k = 2.0
     models = (lambda x1, x2: k * x1 + x2, ft.Function(lambda x: k * x[0] + x[1], vectorized=False))
@@ -47,6 +48,7 @@ def test_the_answer_does_not_depend_on_workers_or_finishing_order():
     assert not np.isin(ask(2).samples.points, alone.samples.points).any()
 
 
+@pytest.mark.long
 def test_a_dead_workers_run_is_repeated_and_counted_once(tmp_path):
     fatal = sample(lambda x: x[:, 0]).samples["x1"][4]
 
@@ -62,6 +64,7 @@ def test_a_dead_workers_run_is_repeated_and_counted_once(tmp_path):
     np.testing.assert_array_equal(result.samples.outputs, result.samples["x1"])
 
 
+@pytest.mark.long
 def test_a_run_that_always_kills_its_worker_is_the_only_one_blamed():
     fatal = sample(lambda x: x[:, 0]).samples["x1"][4]
     model = ft.Function(lambda x: os._exit(1) if x[0] == fatal else x[0], vectorized=False)

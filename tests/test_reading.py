@@ -701,6 +701,7 @@ def test_any_dress_of_a_table_gives_its_values(seed):
             assert (found, bool(notes)) == (list(values[:, i]), is_interrupted), text
 
 
+@pytest.mark.long
 def test_a_damaged_file_is_read_or_refused_but_never_a_crash():
     rng = np.random.default_rng(0)
     tables = [*ORDINARY.values(), (BLOCKS, None, 2), (CASES, "s", 2)]

@@ -54,6 +54,7 @@ def test_a_coarse_mesh_stands_in_for_the_fine_one(tmp_path):
     assert (answer["calls"], answer["diagnostics"]["cheap_calls"]) == (20, [300])
 
 
+@pytest.mark.long
 def test_two_modes_of_the_bracket_match_beam_theory(tmp_path):
     require("ccx")
     fartail("example", "calculix", cwd=tmp_path)

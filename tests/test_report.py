@@ -58,6 +58,7 @@ def opened(browser, result, folder, name):
 
 
 @pytest.mark.parametrize("name", METHODS)
+@pytest.mark.long
 def test_every_method_has_a_whole_report(name, browser, tmp_path):
     method, budget = METHODS[name]
     settings = {"budget": budget, "method": method, "seed": 1}
@@ -99,6 +100,7 @@ def test_names_and_solver_output_stay_text(browser, tmp_path):
     assert page.title() != "run"
 
 
+@pytest.mark.long
 def test_the_command_rebuilds_it_without_the_model(tmp_path):
     assert "Run the study first" in fartail("report", "s.toml", cwd=tmp_path).stderr
     result = ft.probability(MARGIN, INPUTS, below=0, budget=100, method=ft.FORM(), seed=1)

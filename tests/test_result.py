@@ -77,6 +77,7 @@ def test_plots_have_log_scales_and_are_saved(result, tmp_path):
         result.plot(tmp_path / "plot.docx")
 
 
+@pytest.mark.long
 def test_the_report_is_self_contained_and_names_stay_text(result, tmp_path):
     result.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")

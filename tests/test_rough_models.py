@@ -35,6 +35,7 @@ def test_each_output_is_learned_and_the_formula_applied():
     assert not result.warnings
 
 
+@pytest.mark.long
 def test_hundreds_of_outputs_that_err_together():
     angles = np.linspace(0, 2 * np.pi, 200, endpoint=False)
     directions = np.array([np.cos(angles), np.sin(angles)])

@@ -9,6 +9,7 @@ FOUR = ft.Inputs.standard_normal(4)
 UNIT = ft.Normal(mean=0, std=1)
 
 
+@pytest.mark.long
 def test_the_sobol_indices_of_ishigamis_function():
     inputs = ft.Inputs({name: ft.Uniform(lower=-np.pi, upper=np.pi) for name in "abc"})
     model = ft.Expression("sin(a) + 7 * sin(b)**2 + 0.1 * c**4 * sin(a)")

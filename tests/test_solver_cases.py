@@ -75,6 +75,7 @@ def test_spice_suffixes(tmp_path):
     assert ask(model, above=1e-9).estimate.value == THREE_SIGMA
 
 
+@pytest.mark.long
 def test_a_failure_that_only_the_log_tells_of(tmp_path):
     program = (
         '{ print "run" >> "%s"; if ($1 > 2.5) print "analysis failed to converge\\npeak 0.1"; '

@@ -178,6 +178,7 @@ def test_a_damaged_store_is_named_and_left_alone(damage, tmp_path):
     assert (path.read_bytes(), model.calls) == (before, 2000)
 
 
+@pytest.mark.long
 def test_a_full_disk_is_named_and_loses_nothing_stored(tmp_path):
     path = study(tmp_path, run='budget = 300\nmethod = "monte_carlo"')
     program = (

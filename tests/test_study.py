@@ -51,6 +51,7 @@ def test_examples_run(name, tmp_path):
     assert (folder / "plot.png").exists()
 
 
+@pytest.mark.long
 def test_json_is_alone_on_standard_output(tmp_path):
     (tmp_path / "helper.py").write_text("FACTOR = 2")
     (tmp_path / "m.py").write_text(
@@ -63,6 +64,7 @@ def test_json_is_alone_on_standard_output(tmp_path):
     assert "100 of 100 runs" in done.stderr
 
 
+@pytest.mark.long
 def test_mistakes_exit_without_a_traceback(tmp_path):
     (tmp_path / "m.py").write_text("def f(E):\n    return {}['key']\n")
     path = write(tmp_path, STUDY.replace(EXPRESSION, 'python = "m.py:f"'))
@@ -132,6 +134,7 @@ def test_mistakes_name_the_place_and_the_cause(old, new, message, tmp_path):
         read_study(write(tmp_path, STUDY.replace(old, new))).run(progress=False)
 
 
+@pytest.mark.long
 def test_a_probability_for_a_density(tmp_path):
     (tmp_path / "law.py").write_text("def logpdf(x):\n    return -0.5 * (x**2).sum(axis=1)\n")
     text = (

@@ -16,6 +16,7 @@ def run(index, *, model=linear, dimension=2, seed=0, budget=4000, **settings):
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.long
 def test_every_kernel_is_unbiased_and_covered(kernel):
     assert_honest([run(3, seed=s, kernel=kernel).estimate for s in range(100)], sf(3))
 
@@ -34,6 +35,7 @@ def test_the_whole_exceedance_curve():
 
 
 @pytest.mark.parametrize(("size", "p0", "seeds"), [(20, 0.1, 500), (1003, 0.13, 60)])
+@pytest.mark.long
 def test_awkward_sizes(size, p0, seeds):
     results = [run(3.0902, seed=s, samples_per_level=size, p0=p0) for s in range(seeds)]
     assert_unbiased([result.estimate.value for result in results], 1e-3)
