@@ -112,6 +112,24 @@ def test_a_code_in_place_of_an_output_gives_no_confident_wrong_answer():
     assert all(covers(result, sf(2.5) + sf(3)) or result.warnings for result in results)
 
 
+@pytest.mark.long
+def test_an_event_that_needs_many_inputs_to_be_small():
+    problem = ft.problems.get("RP63")
+    for seed in range(3):
+        result = run(problem.model, 230, seed, problem.inputs)
+        assert result.estimate.value == pytest.approx(problem.probability, rel=0.05)
+        assert result.estimate.high < 1.2 * problem.probability
+
+
+@pytest.mark.long
+def test_a_wavy_output_is_learned_in_the_bulk_too():
+    inputs = ft.Inputs({name: ft.Uniform(lower=-np.pi, upper=np.pi) for name in "abc"})
+    model = ft.Expression("sin(a) + 7 * sin(b)**2 + 0.1 * c**4 * sin(a)")
+    found = [ft.distribution(model, inputs, budget=200, seed=seed) for seed in range(3)]
+    errors = [abs(result.sensitivity().total["c"].value - 0.2437) for result in found]
+    assert np.median(errors) < 0.03
+
+
 def test_inputs_that_do_not_matter():
     result = run(
         lambda x: 7 - np.exp(0.4 * x[:, 3] + 0.3 * x[:, 17]), 80, 0, ft.Inputs.standard_normal(25)

@@ -20,7 +20,7 @@ _SWELLING, _MOST_SWELLING, _INNER = 0.55, 1.6, 0.75
 _MIRRORED, _CENTRAL, _FAILING = 10, 5, 0.5
 # Distances are taken to this many of the latest runs.
 _LATEST = 2000
-# An event this likely may have a second region in the bulk of the inputs.
+# A limit state this likely to be passed may have a second region in the bulk of the inputs.
 _COMMON = 0.01
 
 
@@ -54,9 +54,9 @@ def exploring(pool: Pool, surrogate: Surrogate, runs: Floats, count: int, rng: G
         centre = beyond @ pool.points
         options[0] = -centre * reach / (np.linalg.norm(centre) + 1e-300)
         promise[0] = 1 if (runs @ options[0]).max() > _INNER * reach**2 else _MIRRORED
-    if len(pool.tails) and (rarest := pool.tails.min()) > _COMMON:
+    if len(pool.tails) and (likeliest := pool.tails.max()) > _COMMON:
         inner = rng.standard_normal((_OPTIONS // 2, dimension))
-        worth = 1 + (_CENTRAL - 1) * min(1, 10 * rarest)
+        worth = 1 + (_CENTRAL - 1) * min(1, 10 * likeliest)
         worth *= np.exp(-0.15 * (inner**2).mean(axis=1))
         options, promise = np.vstack([options, inner]), np.append(promise, worth)
     if len(pool.tails):

@@ -23,6 +23,9 @@ OUTLYING, _HEEDED = 0.25, 0.3
 # While the answer is in doubt, runs are drawn at random and not picked, so that they are a fair
 # sample for the link: twice the doubt as a share of them, up to this.
 MOST_RANDOM = 0.6
+# For a whole distribution, this weight goes to the squared error over the inputs' own law. The
+# moments and the Sobol indices rest on that.
+BULK = 0.6
 _CANDIDATES = 250
 _MOST_FOR_CRASHES = 0.7
 
@@ -70,6 +73,9 @@ def next_batch(goal: Goal, step: Step, count: int, rng: Generator, *, last: bool
     scatter = 1 - stakes @ pool.prediction.reducible / doubt
     share = 1.0 if len(experiment) >= MOST_FITTED else max(scatter, min(MOST_RANDOM, 2 * doubt))
     density = _hedged(pool, scales, min(_BROADEST, BROAD + done / _BROADENING))
+    if goal.question.event is None:
+        errors = pool.live * np.nan_to_num(pool.prediction.law.std[:, 0], posinf=0) ** 2
+        density += BULK * errors * pool.prediction.reducible / (errors.sum() + 1e-300)
     drawn = sampled(density, min(int(aimed * share + rng.random()), aimed), rng)[0]
     others, pending = density.copy(), np.vstack([experiment.pending, pool.points[drawn]])
     others[drawn] = 0

@@ -20,7 +20,8 @@ from fartail.sampling.smc import systematic
 
 POOL_SIZE = 4096
 # A limit state that fewer points pass is approached through this many, the furthest along.
-_ELITE = 120
+# It is far off if they are this many standard deviations short of it.
+_ELITE, _FAR = 120, -2.0
 _MOST_ROUNDS = 8
 # Errors are magnified to reach this share of the pool.
 _NEAR = 0.025
@@ -121,8 +122,10 @@ def pool_of(points: Floats, weights: Floats, surrogate: Surrogate, aim: Aim) -> 
 
 
 def wide(dimension: int, reach: float = 3.5) -> Mixture:
-    """The input law and a wider one, which keep the weights bounded (Hesterberg 1995)."""
-    return Mixture.centred(dimension, [1.0, max(1.5, reach / 1.6)])
+    """The input law and a wider one, which keep the weights bounded (Hesterberg 1995). Over many
+    dimensions the extra variance is shared out, or no wide point would have any weight."""
+    extra = (max(1.5, reach / 1.6) ** 2 - 1) * min(1, _MANY_DIMENSIONS / dimension)
+    return Mixture.centred(dimension, [1.0, (1 + extra) ** 0.5])
 
 
 def reach_of(pool: Pool) -> float:
@@ -140,10 +143,10 @@ def follow(
     for done in range(1, _MOST_ROUNDS + 1):
         pool = pool_of(*draw(proposal, POOL_SIZE, rng), surrogate, aim)
         elite = np.partition(pool.depths, -_ELITE, axis=0)[-_ELITE]
-        targets = pool.live[:, None] * special.ndtr(pool.depths - np.minimum(elite, 0))
+        targets = pool.live[:, None] * special.ndtr(_on_the_way(pool, elite))
         masses = targets.sum(axis=0)
         targets = targets[:, masses > DEEPEST] / masses[masses > DEEPEST]
-        short = (elite[masses > DEEPEST] < -2) | (np.square(targets).sum(axis=0) > 1 / _SERVING)
+        short = (elite[masses > DEEPEST] < _FAR) | (np.square(targets).sum(axis=0) > 1 / _SERVING)
         target = targets.sum(axis=1)
         if pool.crashed.any():
             border = pool.weights * (pool.crash_doubt + pool.crashed)
@@ -157,6 +160,19 @@ def follow(
             break
         before = worth
     return pool, proposal
+
+
+def _on_the_way(pool: Pool, elite: Floats) -> Floats:
+    """The depths, with each limit state brought near enough for the `elite` to pass. One that is
+    far off is moved in the formula's own units, since in standard deviations the points that are
+    least known would seem to be the furthest along."""
+    gaps = pool.limits.gaps(pool.prediction.law.median, pool.spreads) * pool.sides
+    gaps = np.where(pool.crashed[:, None] | (gaps == 0), np.nan, gaps)
+    level = np.partition(np.nan_to_num(gaps, nan=-np.inf), -_ELITE, axis=0)[-_ELITE]
+    with np.errstate(all="ignore"):
+        moved = pool.depths * (1 - np.minimum(level, 0) / gaps)
+    far = (elite < _FAR) & np.isfinite(moved)
+    return np.where(far, moved, pool.depths - np.minimum(elite, 0))
 
 
 def _fitted(pool: Pool, target: Floats, surrogate: Surrogate, rng: Generator) -> Mixture:

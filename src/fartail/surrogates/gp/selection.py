@@ -9,7 +9,7 @@ from scipy import special
 
 from fartail.arrays import Floats, Ints
 from fartail.surrogates.gp import pieces
-from fartail.surrogates.gp.correlation import SHAPES
+from fartail.surrogates.gp.correlation import GAUSSIAN, SHAPES
 from fartail.surrogates.gp.kernel import Form, Kernel
 from fartail.surrogates.gp.kriging import Kriging
 from fartail.surrogates.gp.likelihood import Data, Fit, Likelihood
@@ -77,6 +77,12 @@ def _restarts(data: Data, best: Fit) -> Iterator[Fit]:
     form = replace(best.kernel.form, rank=0, switch=None)
     for rate, warp in zip(_RESTARTS, (data.warps[len(data.warps) // 2], "none"), strict=True):
         yield Fit(Kernel.first(replace(form, warp=warp), len(best.kernel.rates), rate), Warp())
+    # A smooth but wavy output looks rough until there are enough runs, and by then no one choice
+    # leads back to the plainest form.
+    if (plain := Form(physical=len(data.coordinates) > 1, shape=GAUSSIAN)) != replace(
+        form, warp="none"
+    ):
+        yield Fit(Kernel.first(plain, len(best.kernel.rates), _RESTARTS[-1]), Warp())
 
 
 def _other_ranks(data: Data, best: Fit) -> Iterator[Fit]:
