@@ -74,26 +74,77 @@ def test_bounded_distributions_match_scipy(ours, theirs):
     assert ((lower <= values(ours, FAR)) & (values(ours, FAR) <= upper)).all()
 
 
-def test_a_scipy_law_without_its_own_upper_tail_is_still_exact():
-    class Plain(stats.rv_continuous):
-        def _pdf(self, x):
-            return np.exp(-x)
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        (ft.GEV(location=2, scale=0.3, shape=0.1), stats.genextreme(-0.1, 2, 0.3)),
+        (ft.GEV(location=2, scale=0.3, shape=0), stats.gumbel_r(2, 0.3)),
+        (ft.GEV(location=2, scale=0.3, shape=-0.2), stats.genextreme(0.2, 2, 0.3)),
+        (ft.Pareto(scale=0.3, shape=0.4), stats.genpareto(0.4, 0, 0.3)),
+        (ft.Pareto(location=1, scale=0.3, shape=-0.1), stats.genpareto(-0.1, 1, 0.3)),
+        (ft.LogNormal(log_mean=1, log_std=0.5, shift=-4), stats.lognorm(0.5, -4, np.e)),
+        (ft.Weibull(shape=2.5, scale=3, shift=1), stats.weibull_min(2.5, 1, 3)),
+        (ft.Gamma(shape=3, scale=2, shift=1), stats.gamma(3, 1, 2)),
+        (ft.Gamma(shape=0.2, scale=2, shift=0), stats.gamma(0.2, 0, 2)),
+    ],
+)
+def test_extreme_value_and_shifted_laws_match_their_closed_forms(ours, theirs):
+    u = np.append(np.random.default_rng(0).uniform(-6, 6, 500), [-6, 6])
+    wanted = np.where(u < 0, theirs.ppf(stats.norm.cdf(u)), theirs.isf(stats.norm.sf(u)))
+    np.testing.assert_allclose(values(ours, u), wanted, rtol=1e-10, atol=1e-12 * (wanted[-2] < 0))
+    np.testing.assert_allclose(normals(ours, wanted), u, atol=1e-6)
 
-        def _cdf(self, x):
-            return 1 - np.exp(-x)
 
-        def _ppf(self, q):
-            return -np.log(1 - q)
-
-    u = np.array([1.0, 5, 9, 12])
-    law = Plain(a=0)()
-    np.testing.assert_allclose(values(law, u), -stats.norm.logsf(u), rtol=1e-5)
-    np.testing.assert_allclose(normals(law, values(law, u)), u, rtol=1e-8)
+@pytest.mark.parametrize("family", [ft.LogNormal, ft.Weibull, ft.Gamma])
+def test_the_mean_includes_the_shift(family):
+    x = values(family(mean=10, std=1.5, shift=6), NODES)
+    assert (WEIGHTS @ x, WEIGHTS @ (x - 10) ** 2) == pytest.approx((10, 2.25), rel=1e-8)
+    assert x.min() == pytest.approx(6, abs=0.06)
 
 
-@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs SciPy 1.15")
-def test_scipys_newer_random_variables_work():
-    np.testing.assert_allclose(values(stats.Normal(mu=2, sigma=3), FAR), 2 + 3 * FAR)
+@pytest.mark.parametrize(
+    ("family", "others"),
+    [
+        *((family, {}) for family in (ft.Normal, ft.Gumbel, ft.Uniform, ft.Exponential)),
+        *((family, {}) for family in (ft.LogNormal, ft.Weibull, ft.Gamma)),
+        *((family, {"shift": 300}) for family in (ft.LogNormal, ft.Weibull, ft.Gamma)),
+        (ft.GEV, {"shape": 0.2}),
+        (ft.Pareto, {"shape": -0.1}),
+        (ft.Beta, {"lower": 200, "upper": 600}),
+    ],
+)
+def test_a_law_passes_through_its_two_quantiles(family, others):
+    law = family(quantiles={0.98: 450, 0.05: 355}, **others)
+    np.testing.assert_allclose(values(law, stats.norm.ppf([0.05, 0.98])), [355, 450], rtol=1e-9)
+
+
+@pytest.mark.parametrize("cut", [8, 25, 40, 300])
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_cut_may_lie_anywhere(cut, side):
+    law = ft.Truncated(ft.Normal(mean=0, std=1), **{"lower" if side > 0 else "upper": side * cut})
+    u = np.array([-3.0, 0, 3, 6, 9])
+    x = side * values(law, side * u)
+    left = stats.norm.logsf(x) - stats.norm.logsf(cut)
+    np.testing.assert_allclose(left, stats.norm.logsf(u), rtol=1e-6)
+    np.testing.assert_allclose(side * normals(law, side * x), u, atol=1e-6)
+
+
+def test_a_window_far_out():
+    law, u = ft.Truncated(ft.Normal(mean=0, std=1), lower=40, upper=40.1), np.linspace(-4, 4, 9)
+    wanted = stats.truncnorm(40, 40.1).ppf(stats.norm.cdf(u))
+    np.testing.assert_allclose(values(law, u), wanted, rtol=1e-13)
+    np.testing.assert_allclose(normals(law, wanted), u, atol=1e-6)
+
+
+@pytest.mark.parametrize("mean", [0, 2.5])
+@pytest.mark.parametrize("side", [1, -1])
+def test_values_keep_their_digits_beside_a_cut_at_zero(mean, side):
+    law = ft.Truncated(ft.Normal(mean=side * mean, std=1), **{"lower" if side > 0 else "upper": 0})
+    u = np.array([-6.0, -7, -9, -20])
+    first = stats.norm.cdf(u) * stats.norm.cdf(mean) / stats.norm.pdf(mean)
+    wanted = side * first * (1 - mean * first / 2)
+    np.testing.assert_allclose(values(law, side * u), wanted, rtol=1e-9)
+    np.testing.assert_allclose(normals(law, wanted), side * u, rtol=1e-9)
 
 
 def test_lognormal_by_its_own_moments():
@@ -122,11 +173,22 @@ def test_marginals_survive_pickling():
         (lambda: ft.LogNormal(mean=-1, std=2), "mean must be greater than 0"),
         (lambda: ft.Normal(0, 1), "by name"),
         (lambda: ft.Normal(mean=0, std=0), "std must be greater than 0"),
-        (lambda: ft.Normal(mean="1", std=1), "finite number"),
+        (lambda: ft.Normal(mean=[1, 2], std=1), "finite number"),
+        (lambda: ft.Normal(mean=np.ones(2), std=1), "finite number"),
+        (lambda: ft.Normal(quantiles={0.05: 3, 0.5: 2}), "must rise"),
+        (lambda: ft.Normal(quantiles={5: 2, 50: 3}), "between 0 and 1"),
+        (lambda: ft.Normal(quantiles={0.05: 2}), "two values"),
+        (lambda: ft.Gamma(quantiles={0.05: 2, 0.5: 3}, shift=2), "greater than 2"),
+        (lambda: ft.Weibull(mean=2, std=1, shift=3), "mean must be greater than 3"),
+        (lambda: ft.GEV(location=0, scale=1), "location and scale and shape"),
+        (lambda: ft.Truncated(ft.Gamma(shape=2, scale=1), lower=700), "further out"),
+        (
+            lambda: ft.Inputs({"fy": ft.LogNormal(log_mean=500, log_std=270)}),
+            "fy: .* too large.* give mean and std",
+        ),
         (lambda: ft.Uniform(lower=2, upper=1), "less than upper"),
         (lambda: ft.Beta(mean=0.5, std=0.6), "No beta distribution"),
         (lambda: ft.Truncated(ft.Exponential(mean=1), upper=-1), "no probability"),
-        (lambda: ft.Inputs({"n": stats.poisson(3)}), "n: Discrete"),
         (lambda: ft.Inputs({"a": stats.gamma}), "its parameters"),
         (lambda: ft.Inputs({"a": stats.norm(0, -1)}), "invalid parameters"),
         (lambda: ft.Inputs({"a": "normal"}), "not a distribution"),

@@ -14,21 +14,27 @@ if TYPE_CHECKING:
     from fartail.errors import ModelError as ModelError
     from fartail.errors import StoreError as StoreError
     from fartail.errors import UnresolvedError as UnresolvedError
+    from fartail.inputs.copula import Copula as Copula
     from fartail.inputs.density import Density as Density
+    from fartail.inputs.discrete import Choice as Choice
+    from fartail.inputs.discrete import Seed as Seed
+    from fartail.inputs.families import GEV as GEV
     from fartail.inputs.families import Beta as Beta
     from fartail.inputs.families import Exponential as Exponential
     from fartail.inputs.families import Gamma as Gamma
     from fartail.inputs.families import Gumbel as Gumbel
     from fartail.inputs.families import LogNormal as LogNormal
     from fartail.inputs.families import Normal as Normal
-    from fartail.inputs.families import Truncated as Truncated
+    from fartail.inputs.families import Pareto as Pareto
     from fartail.inputs.families import Uniform as Uniform
     from fartail.inputs.families import Weibull as Weibull
     from fartail.inputs.fields import RandomField as RandomField
     from fartail.inputs.fitting.fit import fit as fit
     from fartail.inputs.joint import Inputs as Inputs
+    from fartail.inputs.mixture import Mixture as Mixture
     from fartail.inputs.processes import RandomProcess as RandomProcess
     from fartail.inputs.sampler import Sampler as Sampler
+    from fartail.inputs.truncation import Truncated as Truncated
     from fartail.methods.active.method import ActiveLearning as ActiveLearning
     from fartail.methods.approximation.method import FORM as FORM
     from fartail.methods.approximation.method import SORM as SORM
@@ -53,7 +59,11 @@ if TYPE_CHECKING:
 # Names load on first use, so that the command line starts without NumPy and SciPy.
 _MODULES = {
     "errors": "FartailError InputError ModelError StoreError UnresolvedError",
-    "inputs.families": "Beta Exponential Gamma Gumbel LogNormal Normal Truncated Uniform Weibull",
+    "inputs.families": "Beta Exponential Gamma GEV Gumbel LogNormal Normal Pareto Uniform Weibull",
+    "inputs.truncation": "Truncated",
+    "inputs.discrete": "Choice Seed",
+    "inputs.mixture": "Mixture",
+    "inputs.copula": "Copula",
     "inputs.fields": "RandomField",
     "inputs.processes": "RandomProcess",
     "inputs.fitting.fit": "fit",

@@ -43,6 +43,8 @@ class Asked:
 
     def space(self, inputs: Any) -> Space:
         space = as_space(inputs)
+        for formula in self.quantities.formulas:
+            formula.require_texts(space.kinds.texts)
         return replace(space, asked=self.quantities.names.intersection(space.columns))
 
     def digest(self, *others: object) -> str:

@@ -111,7 +111,11 @@ class Gaps:
         if text not in known or text == "...":
             larger, smaller = (right, left) if kind in (ast.Lt, ast.LtE) else (left, right)
             gap: ast.expr = ast.BinOp(larger, ast.Sub(), smaller)
-            if kind in (ast.Eq, ast.NotEq):
+            if any(isinstance(getattr(side, "value", None), str) for side in (left, right)):
+                # Texts are no nearer to one another than this.
+                test = ast.NotEq if kind is ast.Eq else kind
+                gap = ast.BinOp(ast.Compare(left, [test()], [right]), ast.Sub(), ast.Constant(0.5))
+            elif kind in (ast.Eq, ast.NotEq):
                 gap = ast.Call(ast.Name("abs"), [gap], [])
             self.formulas.append(
                 Formula(text, ast.UnaryOp(ast.USub(), gap) if kind is ast.Eq else gap)

@@ -3,17 +3,26 @@
 import ast
 import graphlib
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from fartail.arrays import Floats
 from fartail.errors import InputError
-from fartail.formulas.operations import CONSTANTS, Apply, ShapeError
-from fartail.formulas.syntax import parse, postfix
-from fartail.validation import closest, listing
+from fartail.formulas.operations import CONSTANTS, OPERATORS, Apply, ShapeError
+from fartail.formulas.syntax import is_whole, parse, postfix
+from fartail.formulas.texts import Code, Texts
+from fartail.validation import closest, listing, suggest
 
 MOST_LISTED = 40
+_EQUALITIES = OPERATORS[ast.Eq], OPERATORS[ast.NotEq]
+
+
+class _Naming(Protocol):
+    names: tuple[str, ...]
+
+
+Naming = TypeVar("Naming", bound=_Naming)
 
 
 class Formula:
@@ -36,6 +45,31 @@ class Formula:
                     f'"{self.text[:200]}" uses the constant "{name}" and never the input '
                     f'"{meant}". Write "{meant}", or give the constant as a number.'
                 )
+
+    def require_texts(self, texts: Texts) -> None:
+        """A text can only be compared with another, which it must be able to equal."""
+        steps = [
+            {step.text} if isinstance(step, Code) else {*texts.get(step, {}).values()}  # type: ignore[arg-type]
+            for step in self._program
+        ]
+        for place in range(len(steps) - 2):
+            first, second = steps[place : place + 2]
+            if first and second and self._program[place + 2] in _EQUALITIES:
+                if not first & second:
+                    (word, *_), options = sorted([first, second], key=len)
+                    raise InputError(
+                        f'In "{self.text[:200]}", "{word}" is never met. '
+                        + suggest(word, sorted(options))
+                    )
+                steps[place] = steps[place + 1] = set()
+        if stray := [step for step, own in zip(self._program, steps, strict=True) if own]:
+            raise InputError(
+                f'In "{self.text[:200]}", {getattr(stray[0], "text", stray[0])} is a text. A text '
+                'can only be compared with another, as in where(material == "steel", 210, 70).'
+            )
+
+    def is_whole(self, whole: Collection[str]) -> bool:
+        return is_whole(parse(self.text), whole)
 
     def evaluate(self, values: Mapping[str, Floats], count: int) -> Floats:
         """Each of `values`, and the result, has a number or a row for each of `count` runs."""
@@ -72,7 +106,7 @@ def unknown_name(text: str, name: str, known: Collection[str], kind: str) -> str
     return f'{place}"{name}" is not {kind}. {hint}The names are: {listing(known, MOST_LISTED)}.'
 
 
-def in_order(formulas: Mapping[str, Formula]) -> dict[str, Formula]:
+def in_order(formulas: Mapping[str, Naming]) -> dict[str, Naming]:
     """Named formulas that may use each other, each after those that it uses."""
     uses = {name: [n for n in own.names if n in formulas] for name, own in formulas.items()}
     try:

@@ -3,16 +3,20 @@
 import ast
 import re
 import warnings
+from collections.abc import Collection
 from functools import partial
 
 import numpy as np
 
 from fartail.errors import InputError
 from fartail.formulas.operations import FUNCTIONS, OPERATORS, Apply, pick
+from fartail.formulas.texts import Code
 from fartail.validation import suggest
 
 MOST_CHARACTERS = 20_000
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+_QUOTED = re.compile(r"""("[^"]*"|'[^']*')(?!["'])""")
+_ROUNDING, _KEEPING_WHOLE = ("floor", "ceil", "round", "sign"), ("abs", "min", "max", "sum")
 
 # A name or a number is pushed, and an operation takes its arguments off the top.
 Step = Apply | str | float
@@ -26,18 +30,21 @@ def parse(text: object) -> ast.expr:
             f"The expression has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}. "
             "Write a Python function."
         )
-    text = " ".join(text.split())
+    # Until the tree is built, each text in quotes is a number in quotes, which hides nothing.
+    pieces, written = _QUOTED.split(text), " ".join(text.split())
+    quoted, text = [own[1:-1] for own in pieces[1::2]], " ".join(" ".join(pieces[::2]).split())
     if "^" in text:
         raise InputError("The expression uses ^. Write powers with **, as x**2.")
     if stray := re.search(r"[^\w\s.+\-*/%(),<>=!\[\]:]|!(?!=)", text):
         raise _not_arithmetic(f'"{stray.group()}"')
-    masked, names = _masked(text)
+    pieces[1::2] = [f"'{place}'" for place in range(len(quoted))]
+    masked, names = _masked(" ".join("".join(pieces).split()))
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(masked, mode="eval").body
     except SyntaxError as error:
         raise InputError(
-            f'The expression "{text[:200]}" cannot be read: {error.msg.split(". ")[0]}. '
+            f'The expression "{written[:200]}" cannot be read: {error.msg.split(". ")[0]}. '
             "Check its brackets, and write every product with *."
         ) from None
     except (RecursionError, MemoryError):
@@ -48,6 +55,10 @@ def parse(text: object) -> ast.expr:
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
             node.id = names[int(node.id[1:])]
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+            if not node.value.isdigit() or int(node.value) >= len(quoted):
+                raise _not_arithmetic("one text straight after another")
+            node.value = quoted[int(node.value)]
     return tree
 
 
@@ -76,6 +87,28 @@ def postfix(tree: ast.expr) -> list[Step]:
     return program[::-1]
 
 
+def is_whole(tree: ast.expr, whole: Collection[str]) -> bool:
+    """Whether it gives whole numbers by its form, if those names do. Then 1.0 * n does not."""
+    pending = [tree]
+    while pending:
+        match pending.pop():
+            case ast.Constant(value=int()) | ast.Compare() | ast.BoolOp():
+                pass
+            case ast.Name(id=name) if name in whole:
+                pass
+            case ast.Call(func=ast.Name(id=name)) if name in _ROUNDING:
+                pass
+            case ast.Call(func=ast.Name(id=name), args=parts) if name in (*_KEEPING_WHOLE, "where"):
+                pending += parts[name == "where" :]
+            case ast.UnaryOp(operand=part) | ast.BinOp(part, ast.Pow(), ast.Constant(value=int())):
+                pending.append(part)
+            case ast.BinOp(left, ast.Add() | ast.Sub() | ast.Mult() | ast.Mod(), right):
+                pending += left, right
+            case _:
+                return False
+    return True
+
+
 def _masked(text: str) -> tuple[str, list[str]]:
     """Stand-ins let an input be called "yield" or "lambda", and leave Python no keyword to see.
 
@@ -85,11 +118,11 @@ def _masked(text: str) -> tuple[str, list[str]]:
     after_value = False
     for found in _NAME.finditer(text):
         if between := text[done : found.start()].strip():
-            after_value = between[-1] in ".)]" or between[-1].isalnum()
+            after_value = between[-1] in ".)]'" or between[-1].isalnum()
         masked += text[done : found.start()]
         done = found.end()
         joins = found[0] in ("and", "or") and after_value
-        negates = found[0] == "not" and re.match(r" ?[\w(.]", text[done : done + 2])
+        negates = found[0] == "not" and re.match(r" ?[\w(.']", text[done : done + 2])
         after_value = not (joins or negates)
         masked += f"v{len(names)}" if after_value else found[0]
         names.append(found[0])
@@ -100,6 +133,8 @@ def _translate(node: ast.expr) -> tuple[Step, list[ast.expr]]:
     match node:
         case ast.Constant(value=int() | float() as value):
             return (float(value) if value < 1e308 else np.inf), []
+        case ast.Constant(value=str() as text):
+            return Code.of(text), []
         case ast.Name(id=name):
             return name, []
         case ast.UnaryOp(op=op, operand=operand) if type(op) in OPERATORS:

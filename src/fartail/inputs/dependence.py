@@ -1,6 +1,6 @@
 """From a correlation that the user knows to that of the Gaussian copula."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,19 +9,46 @@ from scipy import optimize, special
 
 from fartail.arrays import Floats
 from fartail.errors import InputError
+from fartail.frames import square_by_labels
+from fartail.inputs.conditional import Conditional
 from fartail.inputs.marginal import Marginal
 from fartail.validation import listing, number, numbers, one_of
 
 KINDS = ("pearson", "spearman", "normal")
+_NODES, _STEPPED_NODES = 1601, 32_000
 
 
-def copula_correlation(correlation: Any, kind: str, marginals: Mapping[str, Marginal]) -> Floats:
-    """The normal-space matrix, which is positive definite. Nothing is repaired."""
-    given = _as_matrix(correlation, list(marginals))
+def copula_correlation(
+    correlation: Any, kind: str, marginals: Mapping[str, Marginal], taken: Collection[str]
+) -> Floats:
+    """The normal-space matrix, which is positive definite. Nothing is repaired. Other copulas have
+    `taken` some inputs, and a matrix may leave those out."""
+    names, free = list(marginals), np.flatnonzero([name not in taken for name in marginals])
+    if isinstance(correlation, list | tuple | np.ndarray) and len(correlation) == len(free):
+        given: Floats = np.eye(len(names))
+        given[np.ix_(free, free)] = as_matrix(correlation, [names[i] for i in free])
+    else:
+        given = as_matrix(correlation, names)
+    for name in np.array(names)[np.count_nonzero(given, axis=0) > 1].tolist():
+        if name in taken:
+            raise InputError(
+                f"{name} is in a copula and has a correlation too. Join all that depend on it by "
+                "the one or the other."
+            )
+        if kind != "normal" and (
+            marginals[name]._texts or isinstance(marginals[name], Conditional)
+        ):
+            raise InputError(
+                f"{name} is a text or has a formula as a parameter, so its {kind.title()} "
+                'correlation cannot be set. Give a correlation of the kind "normal".'
+            )
     if kind == "pearson":
         converted = _from_pearson(given, marginals)
     elif kind == "spearman":
-        converted = 2 * np.sin(np.pi * given / 6)
+        stepped = np.array([own._stepped for own in marginals.values()])
+        tied, ranks = stepped | stepped[:, None], {n: _Rank(v) for n, v in marginals.items()}
+        converted = _from_pearson(given * tied, ranks, "Spearman")
+        converted[~tied] = 2 * np.sin(np.pi * given[~tied] / 6)
     else:
         converted = given.copy()
     np.fill_diagonal(converted, 1)
@@ -43,14 +70,19 @@ def copula_correlation(correlation: Any, kind: str, marginals: Mapping[str, Marg
     )
 
 
-def _as_matrix(correlation: Any, names: list[str]) -> Floats:
+def as_matrix(correlation: Any, names: list[str], what: str = "correlation") -> Floats:
+    """From a matrix in the order of the `names`, a frame by its labels, or a mapping of pairs."""
     if isinstance(correlation, Mapping):
         matrix = _from_pairs(correlation, names)
+    elif (labelled := square_by_labels(correlation, names)) is not None:
+        at = [names.index(one_of("random variable", name, names)) for name in labelled[0]]
+        matrix = np.eye(len(names))
+        matrix[np.ix_(at, at)] = numbers(what, labelled[1])
     else:
-        matrix = numbers("correlation", correlation)
+        matrix = numbers(what, correlation)
     if matrix.shape != (len(names), len(names)):
         raise InputError(
-            f"correlation has shape {matrix.shape}, but needs a row and a column for each of the "
+            f"{what} has shape {matrix.shape}, but needs a row and a column for each of the "
             f"{len(names)} random variables ({listing(names)}). Constants and fields have none."
         )
     for fault, wrong in (
@@ -61,7 +93,7 @@ def _as_matrix(correlation: Any, names: list[str]) -> Floats:
         if wrong.any():
             i, j = np.argwhere(wrong)[0]
             raise InputError(
-                f"correlation {fault}, but has {matrix[i, j]:g} for {names[i]} and {names[j]}."
+                f"{what} {fault}, but has {matrix[i, j]:g} for {names[i]} and {names[j]}."
             )
     return (matrix + matrix.T) / 2
 
@@ -80,7 +112,23 @@ def _from_pairs(pairs: Mapping[Any, Any], names: list[str]) -> Floats:
     return matrix
 
 
-def _from_pearson(pearson: Floats, marginals: Mapping[str, Marginal]) -> Floats:
+class _Rank(Marginal):
+    """Spearman's coefficient is Pearson's of these. Values that tie share their middle rank."""
+
+    def __init__(self, marginal: Marginal) -> None:
+        self._marginal, self._stepped = marginal, marginal._stepped
+
+    def from_normal(self, u: Floats) -> Floats:
+        own = self._marginal
+        return np.asarray(special.ndtr(own.to_normal(own.from_normal(u)) if self._stepped else u))
+
+    def to_normal(self, x: Floats) -> Floats:
+        return np.asarray(special.ndtri(x))
+
+
+def _from_pearson(
+    pearson: Floats, marginals: Mapping[str, Marginal], kind: str = "Pearson"
+) -> Floats:
     """By Mehler's formula, Pearson's coefficient is a power series in the copula's."""
     names = list(marginals)
     pairs = np.argwhere(np.triu(pearson, 1))
@@ -98,9 +146,9 @@ def _from_pearson(pearson: Floats, marginals: Mapping[str, Marginal]) -> Floats:
         least, most = reached(np.array([-1.0, 1.0]))
         if not least - 1e-9 <= pearson[i, j] <= most + 1e-9:
             raise InputError(
-                f"A Pearson correlation of {pearson[i, j]:g} between {names[i]} and {names[j]} is "
+                f"A {kind} correlation of {pearson[i, j]:g} between {names[i]} and {names[j]} is "
                 f"impossible: their distributions can only reach {least:.3f} to {most:.3f}. "
-                "Choose a value in that range, or give a Spearman correlation."
+                "Choose a value in that range, or give a correlation of another kind."
             )
         target = np.clip(pearson[i, j], least, most)
         converted[i, j] = converted[j, i] = optimize.brentq(
@@ -116,7 +164,7 @@ def hermite_series(marginal: Marginal, terms: int = 60) -> Floats | None:
     if members := marginal._plausible(15, np.random.default_rng(0)):
         found = [s for member in members if (s := hermite_series(member, terms)) is not None]
         return sorted(found, key=lambda series: series[1])[len(found) // 2] if found else None
-    u = np.linspace(-16, 16, 1601)
+    u = np.linspace(-16, 16, _STEPPED_NODES if marginal._stepped else _NODES)
     weights = np.exp(-(u**2) / 2)
     weights /= weights.sum()
     with np.errstate(all="ignore"):
@@ -128,4 +176,6 @@ def hermite_series(marginal: Marginal, terms: int = 60) -> Floats | None:
     order = np.arange(terms)[:, None]
     basis = special.eval_hermitenorm(order, u) / np.sqrt(special.factorial(order))
     series = basis @ (weights * x)
-    return np.asarray(series / np.linalg.norm(series))
+    # A jump puts some of the variance in terms past the last, which hardly correlate.
+    whole = np.sqrt(variance.sum()) if marginal._stepped else np.linalg.norm(series)
+    return np.asarray(series / whole)

@@ -1,72 +1,39 @@
 """The named distributions. `mean` and `std` are always the variable's own."""
 
-import inspect
 import math
-from abc import ABCMeta
-from typing import Any, ClassVar
+from functools import cache
+from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 from scipy import optimize, special
 
-from fartail.arrays import Floats, Mask
-from fartail.errors import InputError
-from fartail.inputs.marginal import NORMAL_LIMIT, Marginal, as_marginal, from_tails
-from fartail.validation import closest, number, positive
+from fartail.arrays import Floats
+from fartail.inputs import variates
+from fartail.inputs.family import ABSENT, Quantiles, plain, through
+from fartail.inputs.family import Family as Family
+from fartail.inputs.marginal import (
+    NORMAL_LIMIT,
+    from_tails,
+    least_reaching,
+    nearer_tail,
+    require,
+)
+from fartail.inputs.piecewise import Steps, inverse_of
 
-_POSITIVE = {"std", "log_std", "scale", "shape", "rate", "alpha", "beta"}
-
-
-class _Checked(ABCMeta):
-    """Checks keywords before `__init__`, whose own TypeError would not name the way out."""
-
-    def __call__(cls, *positional: Any, **given: Any) -> Any:
-        family: Any = cls
-        name = cls.__name__.lower()
-        known = list(inspect.signature(family.__init__).parameters)[1:]
-        usage = "Give " + ", or ".join(" and ".join(form) for form in family.forms) + "."
-        if positional:
-            raise InputError(f"{name} takes its parameters by name. {usage}")
-        for key in given:
-            if key not in known:
-                match = closest(key, known, 0.7)
-                hint = f'Did you mean "{match}"?' if match else usage
-                raise InputError(f'"{key}" is not a parameter of {name}. {hint}')
-        given = {
-            key: (positive if key in _POSITIVE else number)(key, value)
-            for key, value in given.items()
-            if value is not None
-        }
-        if set(given) - set(family.optional) not in map(set, family.forms):
-            raise InputError(f"{name} was given {', '.join(given) or 'no parameters'}. {usage}")
-        instance = super().__call__(**given)
-        instance.parameters = given
-        return instance
-
-
-class Family(Marginal, metaclass=_Checked):
-    """`forms` lists the sets of parameters, any one of which defines the distribution."""
-
-    forms: ClassVar[tuple[tuple[str, ...], ...]]
-    optional: ClassVar[tuple[str, ...]] = ()
-    parameters: dict[str, float]
-
-    def __repr__(self) -> str:
-        arguments = ", ".join(f"{key}={value:.12g}" for key, value in self.parameters.items())
-        return f"{type(self).__name__}({arguments})"
-
-
-# The metaclass has made sure that one whole form is present, so an absent value is never read.
-_ABSENT: Any = None
+_MOMENTS, _QUANTILES = ("mean", "std"), ("quantiles",)
+# A shape that is sought from quantiles lies in this range.
+_LEAST_SHAPE, _MOST_SHAPE = 0.01, 1e9
 
 
 class Normal(Family):
     """The normal distribution."""
 
-    forms = (("mean", "std"),)
+    forms = (_MOMENTS, _QUANTILES)
 
-    def __init__(self, *, mean: float, std: float) -> None:
-        self._mean, self._std = mean, std
+    def __init__(
+        self, *, mean: float = ABSENT, std: float = ABSENT, quantiles: Quantiles = ABSENT
+    ) -> None:
+        self._mean, self._std = through(quantiles, np.asarray) if quantiles else (mean, std)
 
     def from_normal(self, u: Floats) -> Floats:
         return self._mean + self._std * np.asarray(u)
@@ -76,145 +43,258 @@ class Normal(Family):
 
 
 class LogNormal(Family):
-    """From the variable's `mean` and `std`, or its logarithm's `log_mean` and `log_std`."""
+    """From the variable's `mean` and `std`, or its logarithm's `log_mean` and `log_std`. It starts
+    at `shift`."""
 
-    forms = (("mean", "std"), ("log_mean", "log_std"))
+    forms = (_MOMENTS, ("log_mean", "log_std"), _QUANTILES)
+    optional = ("shift",)
 
     def __init__(
         self,
         *,
-        mean: float = _ABSENT,
-        std: float = _ABSENT,
-        log_mean: float = _ABSENT,
-        log_std: float = _ABSENT,
+        mean: float = ABSENT,
+        std: float = ABSENT,
+        log_mean: float = ABSENT,
+        log_std: float = ABSENT,
+        quantiles: Quantiles = ABSENT,
+        shift: float = ABSENT,
     ) -> None:
-        if mean is not None:
-            log_std = math.sqrt(math.log1p((std / positive("mean", mean)) ** 2))
-            log_mean = math.log(mean) - log_std**2 / 2
+        if (mean := self._shifted(shift, mean, quantiles)) is not None:
+            # The two libraries differ in the last digit, by which stored runs are found.
+            library: Any = np if np.ndim(mean) or np.ndim(std) else math
+            log_std = library.sqrt(library.log1p((std / mean) ** 2))
+            log_mean = library.log(mean) - log_std**2 / 2
+        elif quantiles:
+            log_mean, log_std = through(quantiles, np.asarray, lambda x: np.log(x - self._shift))
         self._log_mean, self._log_std = log_mean, log_std
 
     def from_normal(self, u: Floats) -> Floats:
-        return np.exp(self._log_mean + self._log_std * np.asarray(u))
+        x: Floats = np.exp(self._log_mean + self._log_std * np.asarray(u))
+        return x + self._shift if "shift" in self.parameters else x
 
     def to_normal(self, x: Floats) -> Floats:
-        return (np.log(x) - self._log_mean) / self._log_std
+        return np.asarray((np.log(np.asarray(x) - self._shift) - self._log_mean) / self._log_std)
 
 
 class Gumbel(Family):
     """The Gumbel distribution of maxima."""
 
-    forms = (("mean", "std"), ("location", "scale"))
+    forms = (_MOMENTS, ("location", "scale"), _QUANTILES)
 
     def __init__(
         self,
         *,
-        mean: float = _ABSENT,
-        std: float = _ABSENT,
-        location: float = _ABSENT,
-        scale: float = _ABSENT,
+        mean: float = ABSENT,
+        std: float = ABSENT,
+        location: float = ABSENT,
+        scale: float = ABSENT,
+        quantiles: Quantiles = ABSENT,
     ) -> None:
         if mean is not None:
             scale = std * math.sqrt(6) / math.pi
             location = mean - np.euler_gamma * scale
+        elif quantiles:
+            location, scale = through(quantiles, variates.gumbel)
         self._location, self._scale = location, scale
 
     def from_normal(self, u: Floats) -> Floats:
+        if self._tabulated:
+            return self._location + self._scale * variates.gumbel(u)
         return self._location - self._scale * np.log(_exponential(-np.asarray(u)))
 
     def to_normal(self, x: Floats) -> Floats:
         return -_exponential_to_normal(np.exp((self._location - np.asarray(x)) / self._scale))
 
 
-class Weibull(Family):
-    """The two-parameter Weibull distribution."""
+class GEV(Family):
+    """The generalised extreme value distribution. A positive `shape` gives a heavy upper tail, and
+    a negative one an upper bound (Coles 2001). SciPy's `c` has the other sign."""
 
-    forms = (("mean", "std"), ("shape", "scale"))
+    forms = (("location", "scale", "shape"), ("quantiles", "shape"))
+    signs = ("scale",)
 
     def __init__(
         self,
         *,
-        mean: float = _ABSENT,
-        std: float = _ABSENT,
-        shape: float = _ABSENT,
-        scale: float = _ABSENT,
+        location: float = 0.0,
+        scale: float = ABSENT,
+        shape: float,
+        quantiles: Quantiles = ABSENT,
     ) -> None:
-        if mean is not None:
-            variation = std / positive("mean", mean)
-            if not 1e-5 < variation < 1e5:
-                raise InputError("A Weibull's std must be between 1e-5 and 1e5 times its mean.")
-            target = math.log1p(variation**2)
-            inverse = optimize.brentq(
-                lambda t: math.lgamma(1 + 2 * t) - 2 * math.lgamma(1 + t) - target, 1e-6, 50
+        self._shape = np.where(np.abs(shape) < 1e-100, 1e-100, shape)
+        self._location, self._scale = (
+            through(quantiles, self._standard) if quantiles else (location, scale)
+        )
+
+    def from_normal(self, u: Floats) -> Floats:
+        return self._location + self._scale * self._standard(u)
+
+    def to_normal(self, x: Floats) -> Floats:
+        reduced = self._shape * (np.asarray(x) - self._location) / self._scale
+        with np.errstate(divide="ignore", over="ignore"):
+            return self._unbent_to_normal(np.log1p(np.maximum(reduced, -1)) / self._shape)
+
+    @property
+    def _tabulated(self) -> bool:
+        return True
+
+    def _standard(self, u: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.asarray(np.expm1(self._shape * self._unbent(u)) / self._shape)
+
+    def _unbent(self, u: Floats) -> Floats:
+        """The standard variate at a shape of 0."""
+        return variates.gumbel(u)
+
+    def _unbent_to_normal(self, x: Floats) -> Floats:
+        return -_exponential_to_normal(np.exp(-x))
+
+
+class Pareto(GEV):
+    """The generalised Pareto distribution, of values over the threshold `location`. Its `shape` is
+    as the GEV's."""
+
+    forms = (*GEV.forms, ("scale", "shape"))
+
+    def _unbent(self, u: Floats) -> Floats:
+        return variates.exponential(u)
+
+    def _unbent_to_normal(self, x: Floats) -> Floats:
+        return _exponential_to_normal(np.maximum(x, 0))
+
+
+class Weibull(Family):
+    """The Weibull distribution. It starts at `shift`."""
+
+    forms = (_MOMENTS, ("shape", "scale"), _QUANTILES)
+    optional = ("shift",)
+
+    def __init__(
+        self,
+        *,
+        mean: float = ABSENT,
+        std: float = ABSENT,
+        shape: float = ABSENT,
+        scale: float = ABSENT,
+        quantiles: Quantiles = ABSENT,
+        shift: float = ABSENT,
+    ) -> None:
+        if (mean := self._shifted(shift, mean, quantiles)) is not None:
+            variation = std / mean
+            require(
+                (variation > 1e-5) & (variation < 1e5),
+                lambda: "A Weibull's std must be between 1e-5 and 1e5 times its mean.",
             )
-            shape, scale = 1 / inverse, mean / math.gamma(1 + inverse)
+            if np.ndim(variation):
+                inverse = _inverse_shapes()(np.log(variation))
+                shape, scale = 1 / inverse, mean / special.gamma(1 + inverse)
+            else:
+                target = math.log1p(variation**2)
+                root = optimize.brentq(
+                    lambda t: math.lgamma(1 + 2 * t) - 2 * math.lgamma(1 + t) - target, 1e-6, 50
+                )
+                shape, scale = 1 / root, mean / math.gamma(1 + root)
+        elif quantiles:
+            logs = through(quantiles, _log_exponential, lambda x: np.log(x - self._shift))
+            shape, scale = 1 / logs[1], np.exp(logs[0])
         self._shape, self._scale = shape, scale
 
     def from_normal(self, u: Floats) -> Floats:
+        if self._tabulated:
+            return np.asarray(self._shift + self._scale * np.exp(_log_exponential(u) / self._shape))
         return self._scale * _exponential(u) ** (1 / self._shape)
 
     def to_normal(self, x: Floats) -> Floats:
-        return _exponential_to_normal((np.maximum(x, 0) / self._scale) ** self._shape)
+        reduced = np.maximum(np.asarray(x) - self._shift, 0) / self._scale
+        return _exponential_to_normal(reduced**self._shape)
 
 
 class Exponential(Family):
-    """Starts at 0, or at `mean - std` when both are given."""
+    """Starts at 0, or at `mean - std` when both are given, or where two quantiles put it."""
 
-    forms = (("mean",), ("rate",), ("mean", "std"))
+    forms = (("mean",), ("rate",), _MOMENTS, _QUANTILES)
 
     def __init__(
-        self, *, mean: float = _ABSENT, rate: float = _ABSENT, std: float = _ABSENT
+        self,
+        *,
+        mean: float = ABSENT,
+        rate: float = ABSENT,
+        std: float = ABSENT,
+        quantiles: Quantiles = ABSENT,
     ) -> None:
-        if std is not None:
+        if quantiles:
+            self._start, self._scale = through(quantiles, _exponential)
+        elif std is not None:
             self._start, self._scale = mean - std, std
         else:
-            self._start, self._scale = 0.0, 1 / rate if mean is None else positive("mean", mean)
+            scale = 1 / rate if mean is None else self._shifted(None, mean, None)
+            self._start, self._scale = 0.0, scale
 
     def from_normal(self, u: Floats) -> Floats:
-        return self._start + self._scale * _exponential(u)
+        unit = variates.exponential(u) if self._tabulated else _exponential(u)
+        return np.asarray(self._start + self._scale * unit)
 
     def to_normal(self, x: Floats) -> Floats:
         return _exponential_to_normal((np.asarray(x) - self._start) / self._scale)
 
 
 class Gamma(Family):
-    """The gamma distribution."""
+    """The gamma distribution. It starts at `shift`."""
 
-    forms = (("mean", "std"), ("shape", "scale"))
+    forms = (_MOMENTS, ("shape", "scale"), _QUANTILES)
+    optional = ("shift",)
 
     def __init__(
         self,
         *,
-        mean: float = _ABSENT,
-        std: float = _ABSENT,
-        shape: float = _ABSENT,
-        scale: float = _ABSENT,
+        mean: float = ABSENT,
+        std: float = ABSENT,
+        shape: float = ABSENT,
+        scale: float = ABSENT,
+        quantiles: Quantiles = ABSENT,
+        shift: float = ABSENT,
     ) -> None:
-        if mean is not None:
-            shape, scale = (positive("mean", mean) / std) ** 2, std**2 / mean
+        if (mean := self._shifted(shift, mean, quantiles)) is not None:
+            shape, scale = (mean / std) ** 2, std**2 / mean
+        elif quantiles:
+            (p, low), (q, high) = ((p, x - self._shift) for p, x in quantiles.items())
+
+            def ratio(shape: Floats) -> Floats:
+                return np.asarray(special.gammaincinv(shape, p) / special.gammaincinv(shape, q))
+
+            shape = _shape_with(ratio, low / high)
+            scale = plain(np.asarray(high / special.gammaincinv(shape, q)))
         self._shape, self._scale = shape, scale
 
     def from_normal(self, u: Floats) -> Floats:
-        tail, upper = _nearer_tail(u)
-        x: Floats = np.empty_like(tail)
-        x[upper] = special.gammainccinv(self._shape, tail[upper])
-        x[~upper] = special.gammaincinv(self._shape, tail[~upper])
-        return self._scale * x
+        if self._tabulated and not np.ndim(self._shape):
+            return np.asarray(self._shift + self._scale * variates.gamma(self._shape)(u))
+        tail, upper = nearer_tail(u)
+        x, shape = np.empty_like(tail), np.broadcast_to(self._shape, tail.shape)
+        x[upper] = special.gammainccinv(shape[upper], tail[upper])
+        x[~upper] = special.gammaincinv(shape[~upper], tail[~upper])
+        return np.asarray(self._shift + self._scale * x)
 
     def to_normal(self, x: Floats) -> Floats:
-        z = np.asarray(x) / self._scale
+        z = (np.asarray(x) - self._shift) / self._scale
         return from_tails(special.gammainc(self._shape, z), special.gammaincc(self._shape, z))
 
 
 class Uniform(Family):
     """The uniform distribution."""
 
-    forms = (("lower", "upper"),)
+    forms = (("lower", "upper"), _QUANTILES)
 
-    def __init__(self, *, lower: float, upper: float) -> None:
-        self._lower, self._upper, self._width = lower, upper, _width(lower, upper)
+    def __init__(
+        self, *, lower: float = ABSENT, upper: float = ABSENT, quantiles: Quantiles = ABSENT
+    ) -> None:
+        if quantiles:
+            lower, width = through(quantiles, special.ndtr)
+            upper = lower + width
+        self._lower, self._upper, self._width = lower, upper, width_of(lower, upper)
 
     def from_normal(self, u: Floats) -> Floats:
-        tail, upper = _nearer_tail(u)
+        tail, upper = nearer_tail(u)
         step = self._width * tail
         return np.asarray(np.where(upper, self._upper - step, self._lower + step))
 
@@ -226,34 +306,47 @@ class Uniform(Family):
 class Beta(Family):
     """The beta distribution, on 0 to 1 unless `lower` and `upper` say otherwise."""
 
-    forms = (("mean", "std"), ("alpha", "beta"))
+    forms = (_MOMENTS, ("alpha", "beta"), _QUANTILES)
     optional = ("lower", "upper")
 
     def __init__(
         self,
         *,
-        mean: float = _ABSENT,
-        std: float = _ABSENT,
-        alpha: float = _ABSENT,
-        beta: float = _ABSENT,
+        mean: float = ABSENT,
+        std: float = ABSENT,
+        alpha: float = ABSENT,
+        beta: float = ABSENT,
+        quantiles: Quantiles = ABSENT,
         lower: float = 0.0,
         upper: float = 1.0,
     ) -> None:
-        width = _width(lower, upper)
+        width = width_of(lower, upper)
         if mean is not None:
             room = (mean - lower) * (upper - mean)
-            if room <= std**2:
-                raise InputError(
+            require(
+                room > std**2,
+                lambda: (
                     f"No beta distribution on {lower:g} to {upper:g} has mean {mean:g} and std "
                     f"{std:g}. Set lower and upper around the mean, or reduce std."
-                )
+                ),
+            )
             total = room / std**2 - 1
             alpha, beta = total * (mean - lower) / width, total * (upper - mean) / width
+        elif quantiles:
+            (p, low), (q, high) = ((p, (x - lower) / width) for p, x in quantiles.items())
+            require((low > 0) & (high < 1), lambda: "quantiles must lie between lower and upper.")
+            alpha = _shape_with(
+                lambda a: special.betainc(a, special.btdtrib(a, p, low), high), q + 0 * (low + high)
+            )
+            beta = plain(np.asarray(special.btdtrib(alpha, p, low)))
         self._alpha, self._beta = alpha, beta
         self._lower, self._upper, self._width = lower, upper, width
 
     def from_normal(self, u: Floats) -> Floats:
-        tail, upper = _nearer_tail(u)
+        return self._table(u) if self._tabulated and self._table else self._computed(u)
+
+    def _computed(self, u: Floats) -> Floats:
+        tail, upper = nearer_tail(u)
         near, far = (np.where(side, self._alpha, self._beta) for side in (~upper, upper))
         step = special.betaincinv(near, far, tail)
         # SciPy gives up extremely far out, where the series' first term is exact.
@@ -269,84 +362,49 @@ class Beta(Family):
         )
 
 
-class Truncated(Marginal):
-    """Any distribution cut at `lower`, `upper` or both. Its parameters are those before the cut."""
-
-    def __init__(
-        self, distribution: Any, *, lower: float | None = None, upper: float | None = None
-    ) -> None:
-        if lower is None and upper is None:
-            raise InputError("A truncated distribution needs lower, upper or both.")
-        self._parent = as_marginal(distribution)
-        self._lower = -math.inf if lower is None else number("lower", lower)
-        self._upper = math.inf if upper is None else number("upper", upper)
-        _width(self._lower, self._upper)
-        self._start, self._end = self._cut(self._lower), self._cut(self._upper)
-        self._mass = float(_normal_mass(self._start, self._end))
-        if not self._mass > 0:
-            raise InputError(
-                f"{self._parent!r} has no probability between {self._lower:g} and "
-                f"{self._upper:g}. Move the limits."
-            )
-
-    def from_normal(self, u: Floats) -> Floats:
-        tail, upper = _nearer_tail(u)
-        cut = np.where(upper, self._end, self._start)
-        step = np.where(upper, -self._mass, self._mass) * tail
-        parent = from_tails(special.ndtr(cut) + step, special.ndtr(-cut) - step)
-        return np.clip(self._parent.from_normal(parent), self._lower, self._upper)
-
-    def to_normal(self, x: Floats) -> Floats:
-        u = self._parent.to_normal(x)
-        return from_tails(
-            _normal_mass(self._start, u) / self._mass, _normal_mass(u, self._end) / self._mass
-        )
-
-    def _plausible(self, count: int, rng: Generator) -> list[Marginal]:
-        limits = {"lower": self._lower, "upper": self._upper}
-        given = {key: limit for key, limit in limits.items() if math.isfinite(limit)}
-        return [Truncated(member, **given) for member in self._parent._plausible(count, rng)]
-
-    def _cautions(self) -> tuple[str, ...]:
-        return self._parent._cautions()
-
-    def _cut(self, limit: float) -> float:
-        if math.isinf(limit):
-            return limit
-        with np.errstate(all="ignore"):
-            u = float(self._parent.to_normal(np.array([limit]))[0])
-        if math.isnan(u):  # outside the parent's support
-            return math.copysign(math.inf, limit - self._parent.from_normal(np.zeros(1))[0])
-        return u
-
-    def __repr__(self) -> str:
-        return f"Truncated({self._parent!r}, lower={self._lower:.12g}, upper={self._upper:.12g})"
-
-
 FAMILIES: dict[str, type[Family]] = {
     family.__name__.lower(): family
-    for family in (Normal, LogNormal, Gumbel, Weibull, Uniform, Exponential, Gamma, Beta)
+    for family in (
+        *(Normal, LogNormal, Gumbel, Weibull, Uniform, Exponential, Gamma, Beta),
+        *(GEV, Pareto),
+    )
 }
 
 
-def _width(lower: float, upper: float) -> float:
-    if lower >= upper:
-        raise InputError(f"lower ({lower:g}) must be less than upper ({upper:g}).")
+def width_of(lower: Any, upper: Any) -> Any:
+    require(lower < upper, lambda: f"lower ({lower:g}) must be less than upper ({upper:g}).")
     return upper - lower
 
 
-def _nearer_tail(u: Floats) -> tuple[Floats, Mask]:
-    u = np.asarray(u, dtype=float)
-    return np.asarray(special.ndtr(-np.minimum(np.abs(u), NORMAL_LIMIT))), np.asarray(u > 0)
+def _shape_with(rising: Any, goal: Any) -> Any:
+    shape = plain(least_reaching(rising, np.atleast_1d(goal), _LEAST_SHAPE, _MOST_SHAPE))
+    require(
+        (shape > _LEAST_SHAPE) & (shape < _MOST_SHAPE),
+        lambda: "No member of this family has these quantiles. Choose another family.",
+    )
+    return shape
 
 
-def _normal_mass(start: Floats | float, end: Floats | float) -> Floats:
-    cdf = special.ndtr
-    return np.asarray(np.where(start > 0, cdf(-start) - cdf(-end), cdf(end) - cdf(start)))
+@cache
+def _inverse_shapes() -> Steps:
+    """A Weibull's, against the log of its coefficient of variation."""
+
+    def log_variation(t: Floats) -> Floats:
+        # The series of the difference, whose leading terms would cancel.
+        k = np.arange(2, 22)[:, None]
+        series = (special.zeta(k) * (2.0**k - 2) / k * (-t) ** k).sum(axis=0)
+        direct = special.gammaln(1 + 2 * t) - 2 * special.gammaln(1 + t)
+        return np.asarray(np.log(np.expm1(np.where(t < 0.05, series, direct))) / 2)
+
+    return inverse_of(log_variation, np.geomspace(1e-6, 25, 200))
 
 
 def _exponential(u: Floats) -> Floats:
     return np.asarray(-special.log_ndtr(-np.maximum(u, -NORMAL_LIMIT)))
+
+
+def _log_exponential(u: Floats) -> Floats:
+    return -variates.gumbel(-np.asarray(u))
 
 
 def _exponential_to_normal(x: Floats) -> Floats:

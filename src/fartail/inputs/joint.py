@@ -1,7 +1,7 @@
 """Named inputs and their map from independent standard normals."""
 
-from collections.abc import Collection, Mapping
-from numbers import Real
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from numbers import Integral, Real
 from types import MappingProxyType
 from typing import Any
 
@@ -12,13 +12,18 @@ from scipy import linalg
 from fartail.arrays import Floats
 from fartail.errors import InputError, at
 from fartail.formulas.formula import Formula, in_order
+from fartail.frames import by_labels
+from fartail.inputs.conditional import Conditional
+from fartail.inputs.copula import Copula, checked_copulas
 from fartail.inputs.dependence import KINDS, copula_correlation
 from fartail.inputs.families import FAMILIES, Normal
 from fartail.inputs.fields import Expansion
+from fartail.inputs.kinds import Kinds, WholeConstant
 from fartail.inputs.marginal import Marginal, as_marginal
-from fartail.validation import listing, number, one_of, whole
+from fartail.inputs.trials import far_faults, require_defined, require_finite
+from fartail.validation import number, one_of, whole
 
-_TRIAL_DRAWS, _TRIAL_VALUES = 1000, 100_000
+Columns = Mapping[str, int | slice]
 
 
 class Inputs:
@@ -27,11 +32,13 @@ class Inputs:
     `correlation` joins the distributions by a Gaussian copula. It is a matrix over them, in the
     order given and without constants or fields, or a mapping such as `{("a", "b"): 0.5}`.
     `correlation_kind` says what it measures: "pearson", "spearman" or "normal" (the copula's own).
+    `copulas` join others among them in other ways.
     """
 
     # Set only where there are any: the state of an Inputs that a model refers to is part of that
     # model's identity in a store.
-    _derived: Mapping[str, Formula] = MappingProxyType({})
+    _later: Mapping[str, Formula | Conditional] = MappingProxyType({})
+    _copulas: tuple[Copula, ...] = ()
 
     def __init__(
         self,
@@ -39,6 +46,7 @@ class Inputs:
         *,
         correlation: ArrayLike | Mapping[tuple[str, str], float] | None = None,
         correlation_kind: str = "pearson",
+        copulas: Sequence[Copula] | None = None,
     ) -> None:
         if not isinstance(variables, Mapping) or not all(isinstance(k, str) for k in variables):
             raise InputError('Inputs takes a dict by name, as {"load": ft.Normal(mean=5, std=1)}.')
@@ -48,12 +56,12 @@ class Inputs:
         }
         self.names: tuple[str, ...] = tuple(variables)
 
-        formulas = {k: v for k, v in self._variables.items() if isinstance(v, Formula)}
-        for name, formula in formulas.items():
+        later = {k: v for k, v in self._variables.items() if isinstance(v, Formula | Conditional)}
+        for name, formula in _formulas_of(later):
             with at(name):
                 formula.require_names(self.names)
-        if formulas:
-            self._derived = in_order(formulas)
+        if later:
+            self._later = in_order(later)
 
         # Where each input sits among the model's columns, and among the standard normals.
         self._columns: dict[str, int | slice] = {}
@@ -74,22 +82,29 @@ class Inputs:
 
         marginals = {k: v for k, v in self._variables.items() if isinstance(v, Marginal)}
         self.normal_correlation: Floats | None = None
+        if copulas:
+            self._copulas = checked_copulas(copulas, list(marginals))
         if correlation is not None:
-            self.normal_correlation = copula_correlation(correlation, correlation_kind, marginals)
+            taken = [name for copula in self._copulas for name in copula.inputs]
+            self.normal_correlation = copula_correlation(
+                correlation, correlation_kind, marginals, taken
+            )
             self._factor = np.linalg.cholesky(self.normal_correlation)
             self._joined = np.array([self._axes[name] for name in marginals])
 
         # All-normal inputs are common at high dimension, where a loop over columns would dominate.
         self._affine: tuple[Floats, Floats] | None = None
-        normals = [v.parameters for v in self._variables.values() if isinstance(v, Normal)]
-        self._unit = normals == [{"mean": 0, "std": 1}] * len(self.names) and correlation is None
+        normals = [(v._mean, v._std) for v in self._variables.values() if isinstance(v, Normal)]
+        self._unit = normals == [(0, 1)] * len(self.names) and correlation is None and not copulas
         if len(normals) == len(self.names):
-            self._affine = (
-                np.array([p["mean"] for p in normals]),
-                np.array([p["std"] for p in normals]),
-            )
-        if self._derived:
-            self._try_formulas()
+            means, spreads = np.array(normals).T.copy()
+            self._affine = means, spreads
+        if later:
+            require_defined(self)
+            texts = self._kinds().texts
+            for name, formula in _formulas_of(later):
+                with at(name):
+                    formula.require_texts(texts)
 
     @classmethod
     def standard_normal(cls, dimension: int) -> "Inputs":
@@ -100,8 +115,11 @@ class Inputs:
     def from_normal(self, u: ArrayLike) -> Floats:
         """Rows of independent standard normals to rows in the user's units.
 
-        The result has a column for each input in order, and for each point of a field.
+        The result has a column for each input in order, and for each point of a field. A text is
+        there as a code.
         """
+        if (found := by_labels(u, labels(self._axes))) is not None:
+            u = np.column_stack(list(found.values()))
         z = self._joint_scores(_rows(u, self.dimension))
         if self._affine is not None:
             x = z * self._affine[1]
@@ -111,62 +129,79 @@ class Inputs:
         for name, variable in self._variables.items():
             if isinstance(variable, float):
                 x[:, self._columns[name]] = variable
-            elif not isinstance(variable, Formula):
+            elif not isinstance(variable, Formula | Conditional):
                 x[:, self._columns[name]] = variable.from_normal(z[:, self._axes[name]])
-        return self._with_derived(x)
+        return self._completed(x, (), z)
 
-    def _with_derived(self, x: Floats, known: Collection[str] = ()) -> Floats:
-        """Fills in the columns of the formulas, other than the `known` ones."""
-        for name, formula in self._derived.items():
-            if name in known:
-                continue
+    def _completed(self, x: Floats, known: Collection[str], z: Floats | None = None) -> Floats:
+        """Fills in the columns of the formulas, other than the `known` ones; and with the scores
+        `z`, those of the conditional inputs."""
+        for name, variable in self._later.items():
+            arguments, column = self._arguments(variable.names, x), self._columns[name]
             with at(name):
-                values = formula.evaluate(self._arguments(formula, x), len(x))
-                if values.ndim > 1:
-                    raise InputError(f"{formula!r} is a vector. Reduce it, as with max().")
-            x[:, self._columns[name]] = values
+                if isinstance(variable, Formula) and name not in known:
+                    values = variable.evaluate(arguments, len(x))
+                    if values.ndim > 1:
+                        raise InputError(f"{variable!r} is a vector. Reduce it, as with max().")
+                    x[:, column] = values
+                elif isinstance(variable, Conditional) and z is not None:
+                    x[:, column] = variable.mapped("from_normal", z[:, self._axes[name]], arguments)
         return x
 
     def to_normal(self, x: ArrayLike) -> Floats:
-        """The inverse of `from_normal`."""
-        rows = _rows(x, self._width)
+        """The inverse of `from_normal`. A value that has a probability of its own gives the median
+        of the normal values that lead to it."""
+        rows = self._labelled(x)
         u = np.empty((len(rows), self.dimension))
         for name, variable in self._variables.items():
-            if not isinstance(variable, float | Formula):
-                u[:, self._axes[name]] = variable.to_normal(rows[:, self._columns[name]])
+            own = rows[:, self._columns[name]]
+            if isinstance(variable, Conditional):
+                arguments = self._arguments(variable.names, rows)
+                u[:, self._axes[name]] = variable.mapped("to_normal", own, arguments)
+            elif not isinstance(variable, float | Formula):
+                u[:, self._axes[name]] = variable.to_normal(own)
         return self._independent(u)
 
-    def _arguments(self, formula: Formula, x: Floats) -> dict[str, Floats]:
-        return {name: x[:, self._columns[name]] for name in formula.names if name in self._columns}
+    def _labelled(self, x: ArrayLike) -> Floats:
+        """A frame needs only the random inputs' columns."""
+        wanted = labels({name: self._columns[name] for name in self._axes})
+        if (found := by_labels(x, wanted)) is None:
+            return _rows(x, self._width)
+        kinds, every = self._kinds(), labels(self._columns)
+        rows = self.from_normal(np.zeros((1, self.dimension))).repeat(len(found[wanted[0]]), axis=0)
+        for label, values in found.items():
+            rows[:, every.index(label)] = kinds.coded(label, values)
+        return self._completed(rows, ())
 
-    def _try_formulas(self) -> None:
-        """So that a formula's mistakes show before any run."""
-        count = int(np.clip(_TRIAL_VALUES // self._width, 2, _TRIAL_DRAWS))
-        x = self.from_normal(np.random.default_rng(0).standard_normal((count, self.dimension)))
-        for name, formula in self._derived.items():
-            if not (defined := np.isfinite(x[:, self._columns[name]])).all():
-                used = self._arguments(formula, x[~defined]).items()
-                where = listing(f"{n} = {values[0]:.6g}" for n, values in used if values.ndim == 1)
-                raise InputError(
-                    f"{name}: {formula!r} is undefined{where and ' at '}{where}. Truncate the "
-                    "inputs, or guard the formula with max() or where()."
-                )
+    def _arguments(self, names: Iterable[str], x: Floats) -> dict[str, Floats]:
+        return {name: x[:, self._columns[name]] for name in names if name in self._columns}
+
+    @property
+    def _derived(self) -> dict[str, Formula]:
+        return {name: own for name, own in self._later.items() if isinstance(own, Formula)}
+
+    def _kinds(self) -> Kinds:
+        return Kinds.of(self._variables, self._derived)
 
     def _joint_scores(self, u: Floats) -> Floats:
         """From independent standard normals to the dependent scores that the variables take."""
-        if self.normal_correlation is None:
+        if self.normal_correlation is None and not self._copulas:
             return u
         scores = u.copy()
-        scores[:, self._joined] = u[:, self._joined] @ self._factor.T
+        if self.normal_correlation is not None:
+            scores[:, self._joined] = u[:, self._joined] @ self._factor.T
+        for copula in self._copulas:
+            copula._apply(scores, [self._axes[name] for name in copula.inputs])
         return scores
 
     def _independent(self, scores: Floats) -> Floats:
-        if self.normal_correlation is None:
-            return scores
         u = scores.copy()
-        u[:, self._joined] = linalg.solve_triangular(
-            self._factor, scores[:, self._joined].T, lower=True, check_finite=False
-        ).T
+        if self.normal_correlation is not None:
+            u[:, self._joined] = linalg.solve_triangular(
+                self._factor, scores[:, self._joined].T, lower=True, check_finite=False
+            ).T
+        for copula in self._copulas:
+            copula._apply(u, [self._axes[name] for name in copula.inputs], back=True)
         return u
 
     def _mixing(self) -> Floats | None:
@@ -179,19 +214,27 @@ class Inputs:
         return np.asarray(slopes / np.linalg.norm(slopes, axis=1, keepdims=True))
 
     def _is_dependent(self) -> bool:
-        return self.normal_correlation is not None
+        return self.normal_correlation is not None or bool(self._copulas)
 
     def _uncertain(self) -> dict[str, Marginal]:
         """The variables whose laws may themselves be in doubt."""
         return {name: v for name, v in self._variables.items() if isinstance(v, Marginal)}
 
     def _cautions(self) -> list[str]:
-        return [f"{name}: {w}" for name, v in self._uncertain().items() for w in v._cautions()]
+        own = [f"{name}: {w}" for name, v in self._uncertain().items() for w in v._cautions()]
+        return own + far_faults(self)
+
+    def _accounts(self) -> dict[str, str]:
+        """For each input that was fitted to a file, which rows were used and which left out."""
+        found = {name: getattr(own, "_account", ()) for name, own in self._variables.items()}
+        return {name: " ".join(sentences) for name, sentences in found.items() if sentences}
 
     def _describe(self) -> dict[str, str]:
         described = {name: repr(variable) for name, variable in self._variables.items()}
         if self.normal_correlation is not None:
             described["(copula)"] = str(self.normal_correlation.round(6).tolist())
+        for copula in self._copulas:
+            described[f"({' and '.join(copula.inputs)})"] = repr(copula)
         return described
 
     def __repr__(self) -> str:
@@ -205,14 +248,36 @@ def _as_variable(
     if isinstance(value, Expansion | Formula):
         return value
     if isinstance(value, Real):
-        return number(name, value)
+        return (WholeConstant if isinstance(value, Integral) else float)(number(name, value))
     with at(name):
         if isinstance(value, str) and value.lower() in FAMILIES and value not in names:
             raise InputError(
                 f'"{value}" is not a distribution. Give one with its parameters, as '
                 "ft.Normal(mean=5, std=1)."
             )
-        return Formula(value) if isinstance(value, str) else as_marginal(value)
+        if isinstance(value, str):
+            return Formula(value)
+        require_finite(marginal := as_marginal(value))
+        return marginal
+
+
+def _formulas_of(later: Mapping[str, Formula | Conditional]) -> list[tuple[str, Formula]]:
+    return [
+        (name, formula)
+        for name, own in later.items()
+        for formula in (own.formulas if isinstance(own, Conditional) else [own])
+    ]
+
+
+def labels(columns: Columns) -> list[str]:
+    """A name for each column of the rows that models get."""
+    return [
+        label
+        for name, at in columns.items()
+        for label in (
+            [f"{name}[{i}]" for i in range(at.stop - at.start)] if isinstance(at, slice) else [name]
+        )
+    ]
 
 
 def _rows(values: ArrayLike, width: int) -> Floats:

@@ -1,22 +1,38 @@
 """The law of one variable, as a monotone map from a standard normal."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from fartail.arrays import Floats
+from fartail.arrays import Floats, Mask
 from fartail.errors import InputError
+from fartail.inputs.piecewise import Steps, inverse_of
 
-# Past this many standard deviations a tail probability underflows.
-NORMAL_LIMIT = 37.5
+# Past this many standard deviations a tail probability underflows. Tables stop a little short.
+NORMAL_LIMIT, TABLE_LIMIT = 37.5, 37.0
+_LANDMARKS = np.linspace(-TABLE_LIMIT, TABLE_LIMIT, 297)
+_SIGN = np.int64(2**63 - 1)
 
 
 class Marginal(ABC):
-    """Both maps work from the nearer tail, so that neither loses digits far out."""
+    """Both maps work from the nearer tail, so that neither loses digits far out.
+
+    A model that refers to a law is identified in a store by that law's attributes. So the ones
+    below are set on an instance only where they differ.
+    """
+
+    # Whether some values have a probability of their own, and whether all are whole numbers.
+    _stepped = _whole = False
+    # What the values stand for, if they are the codes of texts.
+    _texts: Mapping[float, str] = MappingProxyType({})
+    # Where the law's data came from, in sentences.
+    _account: tuple[str, ...] = ()
 
     @abstractmethod
     def from_normal(self, u: Floats) -> Floats:
@@ -26,6 +42,41 @@ class Marginal(ABC):
     def to_normal(self, x: Floats) -> Floats:
         """The inverse of `from_normal`."""
 
+    def _computed(self, u: Floats) -> Floats:
+        """`from_normal`, without the `_table`."""
+        return self.from_normal(u)
+
+    def _score(self, x: Floats) -> Floats:
+        """The normal score of the probability of x or less, for any x."""
+        with np.errstate(all="ignore"):
+            u = self.to_normal(x)
+        if (outside := np.isnan(u)).any():
+            u = np.where(outside, np.copysign(np.inf, x - self._computed(np.zeros(u.shape))), u)
+        return u
+
+    def _landmarks(self) -> Floats:
+        """Values that span the law, among them all that have a probability of their own."""
+        return self._computed(_LANDMARKS)
+
+    @property
+    def _tabulated(self) -> bool:
+        """Whether the map may use tables. Stored runs are found by their inputs' exact values, so
+        the laws that stores of version 1 can hold keep their slower arithmetic."""
+        return self._stepped
+
+    @cached_property
+    def _table(self) -> Steps | None:
+        """`from_normal`, as the inverse of `_score`. None if there are parameters for each draw."""
+        if self._score(np.zeros(1)).size > 1:
+            return None
+        knots = self._landmarks()
+        knots = np.append(knots, just_under(knots)) if self._stepped else knots
+        return inverse_of(lambda x: self._score(x).clip(-TABLE_LIMIT, TABLE_LIMIT), knots)
+
+    def _require_sound(self) -> None:
+        """Raises the mistakes that wait until the input's name is known."""
+        return
+
     def _plausible(self, count: int, rng: Generator) -> list["Marginal"]:
         """If this is the average of laws that data leave open, some draws of those."""
         return []
@@ -34,95 +85,33 @@ class Marginal(ABC):
         return ()
 
 
-class SciPyMarginal(Marginal):
-    """A continuous SciPy distribution, frozen or of the newer random-variable kind."""
+class Stepped(Marginal):
+    """A whole range of normal values may give one value, which goes back to that range's median."""
 
-    def __init__(self, law: Any) -> None:
-        self._law = law
-        lower, upper = law.support()
-        if np.ndim(lower) or not lower < upper:
-            raise InputError(
-                f"{self!r} has invalid parameters. Give one number for each, within the range "
-                "that SciPy documents."
-            )
+    _stepped = True
 
-    def from_normal(self, u: Floats) -> Floats:
-        u = np.clip(np.asarray(u, dtype=float), -NORMAL_LIMIT, NORMAL_LIMIT)
-        x: Floats = np.empty_like(u)
-        for tail, side in zip(self._tails, (u <= 0, u > 0), strict=True):
-            x[side] = tail.value(special.ndtr(-np.abs(u[side])))
-        return x
+    @abstractmethod
+    def _score(self, x: Floats) -> Floats: ...
 
     def to_normal(self, x: Floats) -> Floats:
-        below, above = (tail.probability(np.asarray(x, dtype=float)) for tail in self._tails)
-        return from_tails(below, above)
-
-    @cached_property
-    def _tails(self) -> tuple["_Tail", "_Tail"]:
-        return _Tail(self._law, -1), _Tail(self._law, 1)
-
-    def __repr__(self) -> str:
-        law = self._law
-        if not hasattr(law, "dist"):
-            return str(law)
-        arguments = [*map(str, law.args), *(f"{key}={value}" for key, value in law.kwds.items())]
-        return f"{law.dist.name or type(law.dist).__name__}({', '.join(arguments)})"
+        x = np.asarray(x, dtype=float)
+        return middle_of(self._score(just_under(x)), self._score(x))
 
 
-class _Tail:
-    """One tail of a SciPy distribution.
+class ImpossibleError(InputError):
+    """Parameters that have a value for each draw are impossible in the draws `where`."""
 
-    Many distributions get their upper tail as 1 - cdf, which is noise below 1e-16. Where a round
-    trip shows that, the far tail comes from integrating the density instead.
-    """
+    def __init__(self, where: Mask) -> None:
+        super().__init__("A parameter is impossible.")
+        self.where = where
 
-    _SWITCH = 1e-6
 
-    def __init__(self, law: Any, side: int) -> None:
-        names = ("ppf", "cdf", "isf", "sf")
-        if not hasattr(law, "ppf"):
-            names = ("icdf", "cdf", "iccdf", "ccdf")
-        self._inverse, self._forward = (getattr(law, n) for n in names[side + 1 : side + 3])
-        self._side = side
-        self._table: tuple[Floats, Floats] | None = None
-        if np.isinf(law.support()[side > 0]) and not self._is_exact():
-            self._table = self._integrate(law)
-
-    def value(self, probability: Floats) -> Floats:
-        if self._table is None:
-            return np.asarray(self._inverse(probability))
-        distance, log_tail = self._table
-        far = probability < self._SWITCH
-        x = np.asarray(self._inverse(np.where(far, self._SWITCH, probability)))
-        x[far] += self._side * np.interp(-np.log(probability[far]), -log_tail, distance)
-        return x
-
-    def probability(self, x: Floats) -> Floats:
-        if self._table is None:
-            return np.asarray(self._forward(x))
-        start = self._inverse(self._SWITCH)
-        beyond = self._side * (x - start)
-        near = self._forward(np.where(beyond > 0, start, x))
-        return np.asarray(np.where(beyond > 0, np.exp(np.interp(beyond, *self._table)), near))
-
-    def _is_exact(self) -> bool:
-        probes = np.array([1e-14, 1e-30])
-        try:
-            with np.errstate(all="ignore"):
-                return bool(np.allclose(self._forward(self._inverse(probes)), probes, 1e-6, 0))
-        except (ValueError, RuntimeError, OverflowError):  # SciPy's root search gave up
-            return False
-
-    def _integrate(self, law: Any) -> tuple[Floats, Floats]:
-        start = self._inverse(self._SWITCH)
-        distance = self._SWITCH / law.pdf(start) * np.sinh(np.linspace(0, 90, 180_001))
-        with np.errstate(all="ignore"):
-            log_density = law.logpdf(start + self._side * (distance[1:] + distance[:-1]) / 2)
-        pieces = np.where(np.isfinite(log_density), log_density, -np.inf)
-        pieces += np.log(np.diff(distance))
-        log_tail = np.logaddexp.accumulate(pieces[::-1])[::-1]
-        usable = np.isfinite(log_tail)
-        return distance[:-1][usable], log_tail[usable] - log_tail[0] + np.log(self._SWITCH)
+def require(holds: Any, message: Callable[[], str]) -> None:
+    """`holds` is one truth, or one for each draw."""
+    if np.ndim(holds) and not holds.all():
+        raise ImpossibleError(~holds)
+    if not np.all(holds):
+        raise InputError(message())
 
 
 def from_tails(below: Floats, above: Floats) -> Floats:
@@ -130,23 +119,42 @@ def from_tails(below: Floats, above: Floats) -> Floats:
     return np.asarray(np.where(below <= above, special.ndtri(below), -special.ndtri(above)))
 
 
+def nearer_tail(u: Floats) -> tuple[Floats, Mask]:
+    """Its probability, and whether it is the upper one."""
+    u = np.asarray(u, dtype=float)
+    return np.asarray(special.ndtr(-np.minimum(np.abs(u), NORMAL_LIMIT))), np.asarray(u > 0)
+
+
+def middle_of(start: Floats, end: Floats) -> Floats:
+    """The median of a standard normal between two scores."""
+    return from_tails(*((special.ndtr(s * start) + special.ndtr(s * end)) / 2 for s in (1, -1)))
+
+
+def just_under(x: Floats) -> Floats:
+    return np.asarray(np.nextafter(x, -np.inf))
+
+
+def least_reaching(rising: Callable[[Floats], Floats], goal: Floats, low: Any, high: Any) -> Floats:
+    """The least floats from `low` to `high` at which a function reaches `goal`. The bisection is of
+    their bit patterns, so it is exact at any scale, and at a jump."""
+
+    def flipped(bits: Any) -> Any:
+        return bits ^ ((bits >> 63) & _SIGN)
+
+    under, over = (flipped((np.zeros(np.shape(goal)) + end).view(np.int64)) for end in (low, high))
+    under = under - 1
+    while np.any(under + 1 < over):
+        middle = (under >> 1) + (over >> 1) + ((under | over) & 1)
+        with np.errstate(all="ignore"):
+            reached = rising(flipped(middle).view(float)) >= goal
+        under, over = np.where(reached, under, middle), np.where(reached, middle, over)
+    return np.asarray(flipped(over).view(float) + 0.0)
+
+
 def as_marginal(value: Any) -> Marginal:
-    if isinstance(value, Marginal):
-        return value
-    if isinstance(value, list | tuple | np.ndarray):
-        raise InputError("Measured values are not a distribution. Pass ft.fit(values).")
-    if not type(value).__module__.startswith("scipy.") and not hasattr(value, "ppf"):
-        raise InputError(
-            f"{value!r} is not a distribution. Use one such as ft.Normal(mean=0, std=1), "
-            "a continuous SciPy distribution, or a number for a constant."
-        )
-    if any("discrete" in kind.__name__.lower() for kind in type(value).__mro__):
-        raise InputError(
-            "Discrete distributions are not supported. Sample a continuous input and round it "
-            "inside the model."
-        )
-    if getattr(value, "numargs", 0):
-        raise InputError(f"Give {value.name} its parameters: {value.name}({value.shapes}).")
-    if not hasattr(value, "support"):
-        raise InputError(f"{value!r} is not the distribution of a single continuous variable.")
-    return SciPyMarginal(value() if hasattr(value, "numargs") else value)
+    if not isinstance(value, Marginal):
+        from fartail.inputs.scipy_laws import from_scipy
+
+        return from_scipy(value)
+    value._require_sound()
+    return value

@@ -12,15 +12,16 @@ from scipy import special
 from fartail.arrays import Floats, Ints
 from fartail.errors import InputError
 from fartail.inputs.density import Density
+from fartail.inputs.joint import Columns as Columns
 from fartail.inputs.joint import Inputs
+from fartail.inputs.joint import labels as labels
+from fartail.inputs.kinds import PLAIN, Kinds
 from fartail.inputs.processes import RandomProcess
 from fartail.inputs.sampler import Sampler
 from fartail.validation import listing
 
 # Samples are counted in this many independent groups, whose spread gives the intervals.
 GROUPS = 32
-
-Columns = Mapping[str, int | slice]
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,10 @@ class Space:
     has_process: bool = False
     # The names that each derived input's formula uses.
     derived: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    kinds: Kinds = PLAIN
+    # Whether there is a copula other than the Gaussian, and `Inputs._joint_scores`.
+    joined: bool = False
+    scores: Callable[[Floats], Floats] = np.asarray
     # The inputs that the question's own formulas name.
     asked: frozenset[str] = frozenset()
 
@@ -75,26 +80,22 @@ class Space:
     def named(self, point: Floats) -> dict[str, Any]:
         """One point in the user's units."""
         row = self.values(point[None])[0]
-        return {name: row[at].tolist() for name, at in self.columns.items()}
+        texts = self.kinds.texts
+        return {
+            name: texts[name][row[at]] if name in texts else row[at].tolist()
+            for name, at in self.columns.items()
+        }
 
     def describe_row(self, row: Floats, *, exact: bool = False) -> str:
         most, digits = (len(self.columns), 17) if exact else (12, 9)
-        parts = [
-            f"{name} = " + ("(a field)" if isinstance(at, slice) else f"{row[at]:.{digits}g}")
-            for name, at in self.columns.items()
-        ]
+
+        def shown(name: str, at: int | slice) -> str:
+            if isinstance(at, slice):
+                return "(a field)"
+            return self.kinds.texts.get(name, {}).get(row[at]) or f"{row[at]:.{digits}g}"
+
+        parts = [f"{name} = {shown(name, at)}" for name, at in self.columns.items()]
         return ", ".join(parts[:most]) + (", ..." if parts[most:] else "")
-
-
-def labels(columns: Columns) -> list[str]:
-    """A name for each column of the rows that models get."""
-    return [
-        label
-        for name, at in columns.items()
-        for label in (
-            [f"{name}[{i}]" for i in range(at.stop - at.start)] if isinstance(at, slice) else [name]
-        )
-    ]
 
 
 def positions(columns: Columns, names: Iterable[str]) -> Ints:
@@ -136,6 +137,9 @@ def as_space(inputs: Any) -> Space:
         mixing=inputs._mixing(),
         has_process=any(isinstance(v, RandomProcess) for v in inputs._variables.values()),
         derived={name: formula.names for name, formula in inputs._derived.items()},
+        kinds=inputs._kinds(),
+        joined=bool(inputs._copulas),
+        scores=inputs._joint_scores,
     )
 
 

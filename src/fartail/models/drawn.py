@@ -24,7 +24,8 @@ class _OnDraw:
 
 def bind(model: Model, space: Space) -> Runner:
     if space.opaque is None:
-        runner = model._bind(space.columns, space.asked.union(*space.derived.values()))
+        spare = space.asked.union(*space.derived.values(), *space.kinds.parents.values())
+        runner = model._bind(space.columns, spare, space.kinds)
         if space.standard and runner.waits:
             runner.inspect(space.values(space.draw(30, np.random.default_rng(0))))
         return runner

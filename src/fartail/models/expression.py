@@ -6,6 +6,7 @@ from pathlib import Path
 from fartail.arrays import Floats
 from fartail.errors import InputError, at
 from fartail.formulas.formula import Formula, in_order
+from fartail.inputs.kinds import PLAIN, Kinds
 from fartail.inputs.space import Columns, by_name
 from fartail.models.fingerprint import digest
 from fartail.models.model import SOLE, Finished, Model, Runner
@@ -28,12 +29,13 @@ class Expression(Model):
             with at(name):
                 self._formulas[name] = Formula(own)
 
-    def _bind(self, columns: Columns, spare: Collection[str] = ()) -> Runner:
+    def _bind(self, columns: Columns, spare: Collection[str] = (), kinds: Kinds = PLAIN) -> Runner:
         outputs = self._formulas if isinstance(self.text, Mapping) else {}
         if clash := [name for name in outputs if name in columns]:
             raise InputError(f"{listing(clash)} is both an input and an expression. Rename one.")
         for formula in self._formulas.values():
             formula.require_names([*columns, *outputs])
+            formula.require_texts(kinds.texts)
         runner = _Formulas(self, in_order(outputs) or self._formulas, columns)
         if not runner.uses:
             raise InputError("The expression uses none of the inputs, so its value is constant.")

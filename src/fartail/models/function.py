@@ -7,8 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fartail.arrays import Floats
 from fartail.errors import InputError, ModelError
+from fartail.formulas.texts import decoded
+from fartail.inputs.kinds import PLAIN, Kinds
 from fartail.inputs.space import Columns
 from fartail.models.fingerprint import digest, fingerprint, is_library
 from fartail.models.model import Finished, Model, Outputs, Runner
@@ -41,8 +45,8 @@ class Function(Model):
                 f"{self.function!r}."
             )
 
-    def _bind(self, columns: Columns, spare: Collection[str] = ()) -> Runner:
-        return _Call(self, columns, spare)
+    def _bind(self, columns: Columns, spare: Collection[str] = (), kinds: Kinds = PLAIN) -> Runner:
+        return _Call(self, columns, spare, kinds)
 
     def __str__(self) -> str:
         name = getattr(self.function, "__name__", type(self.function).__name__)
@@ -54,12 +58,19 @@ def as_model(model: Any) -> Model:
 
 
 class _Call(Runner):
-    def __init__(self, model: Function, columns: Columns, spare: Collection[str]) -> None:
-        self._model, self._columns = model, columns
+    def __init__(
+        self, model: Function, columns: Columns, spare: Collection[str], kinds: Kinds
+    ) -> None:
+        self._model, self._columns, self._kinds = model, columns, kinds
         self.batched = self.may_mix_rows = model.vectorized
         self._positional, named = _parameters(model.function, list(columns))
         self._passed = passed = self._positional + named
         self.uses = frozenset(passed) or None
+        if not passed and kinds.texts:
+            raise InputError(
+                f"{listing(sorted(kinds.texts))} is a text, which an array of numbers cannot hold. "
+                "Name the model's parameters after the inputs."
+            )
         ignored = [name for name in columns if name not in passed and name not in spare]
         if not model.vectorized and len(passed) == 1 and ignored:
             raise InputError(
@@ -88,9 +99,19 @@ class _Call(Runner):
         """`x` is a batch of rows or a single row."""
         if not self._passed:
             return self._model.function(x.copy())
-        values = {name: x.T[self._columns[name]].T.copy() for name in self._passed}
+        values = {name: self._typed(name, x.T[self._columns[name]].T) for name in self._passed}
         first = [values.pop(name) for name in self._positional]
         return self._model.function(*first, **values)
+
+    def _typed(self, name: str, values: Any) -> Any:
+        """Arrays of whole numbers stay floats, as NumPy's integers overflow without a word."""
+        kinds = self._kinds
+        if not self.batched:
+            plain = np.ndim(values) or name in kinds.fixed
+            return values.copy() if plain else kinds.spelled(name, values)
+        if name in kinds.texts:
+            return decoded(values, kinds.texts[name])
+        return values.astype(np.int64 if name in kinds.seeds else float)
 
     def _run_batch(self, x: Floats) -> Outputs:
         try:

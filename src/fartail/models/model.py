@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fartail.arrays import Floats, Mask
+from fartail.inputs.kinds import PLAIN, Kinds
 from fartail.inputs.space import Columns
 from fartail.validation import listing
 
@@ -118,6 +119,6 @@ class Runner(ABC):
 
 class Model(ABC):
     @abstractmethod
-    def _bind(self, columns: Columns, spare: Collection[str] = ()) -> Runner:
+    def _bind(self, columns: Columns, spare: Collection[str] = (), kinds: Kinds = PLAIN) -> Runner:
         """Check that the model fits the inputs. The `spare` ones serve a formula elsewhere, so it
         is no mistake if the model leaves them out."""

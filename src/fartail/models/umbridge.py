@@ -16,6 +16,7 @@ import numpy as np
 
 from fartail.arrays import Floats
 from fartail.errors import InputError, ModelError
+from fartail.inputs.kinds import PLAIN, Kinds
 from fartail.inputs.space import Columns, positions
 from fartail.models.fingerprint import digest
 from fartail.models.model import SOLE, TIMED_OUT, Finished, Model, Runner
@@ -65,7 +66,9 @@ class UMBridge(Model):
         except (TypeError, ValueError) as error:
             raise InputError(f"config must be a table of JSON values: {error}.") from None
 
-    def _bind(self, columns: Columns, spare: Collection[str] = ()) -> Runner:
+    def _bind(self, columns: Columns, spare: Collection[str] = (), kinds: Kinds = PLAIN) -> Runner:
+        if texts := [name for name in self.inputs or columns if name in kinds.texts]:
+            raise InputError(f"UM-Bridge sends only numbers, and {texts[0]} is a text.")
         return _Client(self, columns, spare)
 
     def __str__(self) -> str:

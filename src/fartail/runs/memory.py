@@ -55,7 +55,7 @@ class Memory:
         self._runs, self._response, self._space, self._measure = runs, runs.response, space, measure
         uses = runs.runner.uses
         self._deck = positions(space.columns, [n for n in space.columns if not uses or n in uses])
-        self._derived = positions(space.columns, space.derived)
+        self._derived = positions(space.columns, [*space.derived, *space.kinds.parents])
         self._outputs, self._decks = Archive(_MOST_OUTPUT_VALUES), Archive(_MOST_POINT_VALUES)
         self.undefined = 0
         self.example = ""

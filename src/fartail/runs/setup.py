@@ -89,7 +89,8 @@ def evaluating(
                 runner, where, response, dispatcher, ledger, progress, settings.on_failure
             )
             stack.enter_context(_stopping(true))
-            memory = Memory(true, where, measure) if quantities.formulas or where.derived else None
+            remembers = quantities.formulas or where.derived or where.kinds.stepped
+            memory = Memory(true, where, measure) if remembers or where.kinds.parents else None
             opened.append(Evaluator(true, memory, where, measure, runs, workers, companion, lag))
             return opened[-1]
 

@@ -9,8 +9,10 @@ import numpy as np
 
 from fartail.arrays import Floats
 from fartail.errors import ModelError, at
+from fartail.figures import plotted
 from fartail.inputs.density import Density
 from fartail.inputs.joint import Inputs
+from fartail.inputs.profiles import LEVELS, draw_inputs, label_of, profiles
 from fartail.inputs.space import Space
 from fartail.methods.multifidelity.method import MultiFidelity
 from fartail.models.command.runner import CommandRunner
@@ -44,12 +46,32 @@ def check_study(path: Path) -> Iterator[str]:
         for name, variable in study.inputs._uncertain().items():
             if variable._plausible(1, np.random.default_rng(0)):
                 yield f"{name}: {variable!r}"
+        yield from (f"{name}: {account}" for name, account in study.inputs._accounts().items())
         yield from (f"Warning: {caution}" for caution in study.inputs._cautions())
+        yield from _quantile_table(study.inputs, study.labels["units"])
+        plot = folder_of(path) / "inputs.png"
+        plot.parent.mkdir(exist_ok=True)
+        plotted(lambda figure: draw_inputs(study.inputs, study.labels["units"], figure), plot)  # type: ignore[arg-type]
+        yield f"The inputs are plotted in {plot}"
     yield from _try_model(study, study.model, int(study.settings.budget))
     if isinstance(method, MultiFidelity):
         for model in method.cheap:
             yield f"\nThe cheap model, {model}"
             yield from _try_model(study, model, method.cheap_budget)
+
+
+def _quantile_table(inputs: Inputs, units: dict[str, str]) -> Iterator[str]:
+    rows = [["input", *map(label_of, LEVELS)]]
+    for own in profiles(inputs)[:_MOST_OUTPUTS]:
+        name = own.name + (f" [{units[own.name]}]" if own.name in units else "")
+        rows.append([name, *own.cells()])
+    widths = [
+        max(len(row[k]) for row in rows if len(row) == len(rows[0])) for k in range(len(rows[0]))
+    ]
+    widths[0] = max(len(row[0]) for row in rows)
+    yield "The values that each input stays under, with these probabilities:"
+    for name, *cells in rows:
+        yield "  " + "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
 
 
 def _try_model(study: Study, model: Model, budget: int) -> Iterator[str]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fartail.errors import InputError
 from fartail.formulas.operations import CONSTANTS
+from fartail.inputs.kinds import PLAIN, Kinds
 from fartail.inputs.space import labels
 from fartail.models.drawn import bind
 from fartail.models.model import SOLE, Outputs
@@ -54,7 +55,7 @@ def outdated(path: Path) -> str | None:
 
 def stored_rows(path: Path, *, every: bool = False) -> Iterator[Sequence[object]]:
     """The runs of the model that was last used, or of `every` model that has the same inputs."""
-    file = existing_store(path)
+    file, kinds_of_inputs = existing_store(path), _kinds_of_inputs(path)
     with store.reading(file) as connection:
         latest = store.latest_study(connection, "model, columns")
         if not connection or not latest:
@@ -76,7 +77,15 @@ def stored_rows(path: Path, *, every: bool = False) -> Iterator[Sequence[object]
                     cells = _cells(decoded(layouts[layout], [y], [blob]), kinds)
                     stamp = datetime.fromtimestamp(when, UTC).isoformat(timespec="seconds")
                     taken = float(f"{seconds:.4g}")
-                    yield [*row, *cells, status, taken, stamp, message, *[model] * every]
+                    yield [
+                        *map(kinds_of_inputs.spelled, names, row),
+                        *cells,
+                        status,
+                        taken,
+                        stamp,
+                        message,
+                        *[model] * every,
+                    ]
 
 
 def pending_rows(path: Path) -> list[Sequence[object]]:
@@ -99,10 +108,20 @@ def pending_rows(path: Path) -> list[Sequence[object]]:
     return [
         [*names, *outputs, *(heading(own, [*names, *outputs]) for own in ("status", "model"))],
         *(
-            [*row, *[None] * len(outputs), None, model]
+            [*map(study.space.kinds.spelled, names, row), *[None] * len(outputs), None, model]
             for row in rows[:, [every.index(name) for name in names]].tolist()
         ),
     ]
+
+
+def _kinds_of_inputs(path: Path) -> Kinds:
+    """A store has only the codes of texts, so those are spelled out only with its study at hand."""
+    from fartail.study.study import read_study
+
+    try:
+        return read_study(path).space.kinds
+    except InputError:
+        return PLAIN
 
 
 def _kinds(connection: sqlite3.Connection, models: list[int], otherwise: bool = True) -> list[Kind]:

@@ -1,7 +1,7 @@
 """Runs that were made elsewhere, from a table into a store."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from fartail.arrays import Floats
 from fartail.errors import InputError, at
 from fartail.formulas.operations import CONSTANTS
 from fartail.inputs.joint import Inputs
+from fartail.inputs.kinds import Kinds
 from fartail.models.drawn import bind
 from fartail.models.model import FAILED, SOLE, TIMED_OUT, Finished, Runner
 from fartail.runs import store
@@ -62,10 +63,22 @@ def _inputs(table: Table, study: Study, ledger: Ledger) -> Floats:
     given = [name for name in ledger.names if name not in derived or table.has(name)]
     for name, column in zip(ledger.names, ledger.columns, strict=True):
         if name in given:
-            rows[:, column] = table.numbers(name)
+            rows[:, column] = _column(table, name, study.space.kinds)
     if isinstance(study.inputs, Inputs):
-        rows = study.inputs._with_derived(rows, given)
+        rows = study.inputs._completed(rows, given)
     return rows[:, ledger.columns]
+
+
+def _column(table: Table, name: str, kinds: Kinds) -> Sequence[float | None]:
+    if name not in kinds.texts:
+        return table.numbers(name)
+    values = []
+    for line, cell in table.text(name).items():
+        # An apostrophe keeps a text from being a spreadsheet's formula.
+        text = cell if cell in kinds.texts[name].values() else cell.removeprefix("'")
+        with at(f"line {line}, column {name}"):
+            values.append(kinds.coded(name, [text])[0])
+    return values
 
 
 def _wanted(runner: Runner, needed: Collection[str], inputs: list[str]) -> list[str]:

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+from fartail.inputs import copula
 from fartail.inputs.families import FAMILIES
 from fartail.inputs.fitting.candidates import CANDIDATES
 from fartail.methods.multicanonical.refinement import LocalGP
@@ -11,9 +12,9 @@ from fartail.methods.multifidelity.link import REGRESSIONS
 from fartail.runs.failures import POLICIES
 from fartail.sampling.designs import DESIGNS
 from fartail.sampling.tuned import KERNELS
-from fartail.study.inputs import EXPANSIONS
 from fartail.study.methods import METHODS
 from fartail.study.schema import StudyFile
+from fartail.study.variables import EXPANSIONS
 
 Schema = dict[str, Any]
 _NUMBER, _TEXT = {"type": "number"}, {"type": "string"}
@@ -30,6 +31,7 @@ def json_schema() -> Schema:
     parts["ModelSection"]["properties"]["expression"] = texts
     parts["QuestionSection"]["properties"]["fails"] = texts
     schema["properties"]["inputs"]["additionalProperties"] = {"$ref": "#/definitions/Variable"}
+    parts["CopulaSection"]["properties"]["family"] = {"enum": list(copula.FAMILIES)}
     run = parts["Run"]["properties"]
     tables = [_settings(kind, "name", name) for name, kind in METHODS.items()]
     run["method"] = {"anyOf": [{"enum": list(METHODS)}, *tables]}
@@ -42,8 +44,16 @@ def json_schema() -> Schema:
 
 
 def _variables() -> list[Schema]:
-    cut = {"truncate": _table({"lower": _NUMBER, "upper": _NUMBER}), "unit": _TEXT}
+    value = {"type": ["number", "string"]}
+    values, pairs = ({"type": "array", "items": own} for own in (value, {"type": "array"}))
+    cut = {"truncate": _table({"lower": value, "upper": value}), "unit": _TEXT}
     named = [_settings(kind, "distribution", name) for name, kind in FAMILIES.items()]
+    for table in named:
+        own = table["properties"]
+        own.update({key: value for key in own if key != "distribution"}, quantiles=pairs)
+    others = {"choice": {"values": values, "probabilities": values}, "mixture": {"parts": pairs}}
+    for name, keys in {**others, "seed": {}}.items():
+        named.append(_table({"distribution": {"enum": [name]}, **keys}))
     for table in named:
         table["properties"].update(cut)
     for name, kind in EXPANSIONS.items():
@@ -51,11 +61,11 @@ def _variables() -> list[Schema]:
         named[-1]["properties"]["unit"] = _TEXT
     scipy = _table({"distribution": {**_TEXT, "pattern": r"^scipy\."}, **cut})
     families = {"type": "array", "items": {"enum": list(CANDIDATES)}}
-    fitted = _table({"data": _TEXT, "column": _TEXT, "families": families, **cut})
+    fitted = _table({"data": _TEXT, "column": value, "sheet": _TEXT, "families": families, **cut})
     return [
         *({**table, "required": ["distribution"]} for table in named),
-        {**scipy, "additionalProperties": _NUMBER, "required": ["distribution"]},
-        {**fitted, "required": ["data", "column"]},
+        {**scipy, "additionalProperties": value, "required": ["distribution"]},
+        {**fitted, "required": ["data"]},
     ]
 
 

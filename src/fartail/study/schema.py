@@ -18,6 +18,15 @@ class Correlation(_Section):
     pairs: list[list[Any]] | None = None
 
 
+class CopulaSection(_Section):
+    family: str
+    inputs: list[str]
+    tau: Any = None
+    theta: float | None = None
+    df: float | None = None
+    rotation: int = 0
+
+
 class ModelSection(_Section):
     expression: Any = None
     python: str | None = None
@@ -85,6 +94,7 @@ class StudyFile(_Section):
     inputs: dict[str, Any] | None = None
     density: DensitySection | None = None
     correlation: Correlation | None = None
+    copulas: list[CopulaSection] | None = None
     sampler: SamplerSection | None = None
     model: ModelSection
     cheap: list[ModelSection] | None = None

@@ -5,11 +5,9 @@ from numpy.random import Generator
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from fartail.arrays import Floats, Ints
-from fartail.inputs.space import Space, positions
+from fartail.arrays import Floats
 from fartail.methods.active.pool import Pool, reach_of
 from fartail.methods.active.surrogate import Surrogate
-from fartail.surrogates.gp.emulator import Coordinates
 
 _HYPERCUBES, _OPTIONS = 20, 600
 # The shell's radius over the reach is this times the root of the dimension, up to the next. It
@@ -68,21 +66,3 @@ def exploring(pool: Pool, surrogate: Surrogate, runs: Floats, count: int, rng: G
         chosen.append(int((gaps * promise).argmax()))
         gaps = np.minimum(gaps, np.linalg.norm(options - options[chosen[-1]], axis=1))
     return options[chosen]
-
-
-def coordinates_of(space: Space, uses: frozenset[str] | None) -> Coordinates:
-    """The normal coordinates that reach the model; and the same inputs in the user's units, in
-    which many models are simpler, unless they differ only linearly or a field makes too many."""
-    sources = space.sources(uses or space.columns).difference(space.derived)
-    columns: Ints = positions(space.columns, [name for name in space.columns if name in sources])
-    identity = np.eye(space.dimension)
-    centre = space.values(np.zeros((1, space.dimension)))[0, columns]
-    near, ahead, behind = (space.values(k * identity)[:, columns] - centre for k in (1, 2, -2))
-    moves = np.abs(ahead - behind) > 1e-12 * np.abs(ahead - behind).max(axis=0)
-    axes, varies = np.flatnonzero(moves.any(axis=1)), np.flatnonzero(moves.any(axis=0))
-    axes = axes if len(axes) else np.arange(space.dimension)
-    scale = np.linalg.norm(ahead - behind, axis=0)[varies] / 4
-    found = [lambda points: points[:, axes]]
-    if len(varies) == len(axes) and (np.abs(near - ahead / 2)[:, varies] > 1e-6 * scale).any():
-        found.append(lambda points: (space.values(points)[:, columns] - centre)[:, varies] / scale)
-    return found

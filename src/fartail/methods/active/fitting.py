@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from fartail.arrays import Floats, Ints
-from fartail.methods.active.design import coordinates_of
+from fartail.methods.active.coordinates import coordinates_of
 from fartail.methods.active.experiment import Experiment
 from fartail.methods.active.goal import Goal
 from fartail.methods.active.surrogate import Surrogate
@@ -68,8 +68,11 @@ def fit_surrogate(
         limit = partial(
             _at_the_limit, outputs[rows], nearest, lambda moved: goal.margin(formulas(moved))
         )
+        # A run that is repeated would vouch for itself when it is left out.
+        seen = np.hstack([coordinates[0](experiment.points[rows]), outputs[rows]])
+        different = rows[np.sort(np.unique(seen, axis=0, return_index=True)[1])]
         emulator = emulate(
-            experiment.points, outputs, limit, rows, coordinates, before, rng, search
+            experiment.points, outputs, limit, different, coordinates, before, rng, search
         )
         return Surrogate(emulator, None if folded else evaluator.formulas, len(rows), **shared)  # type: ignore[arg-type]
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from fartail.errors import InputError, at
+from fartail.inputs.kinds import PLAIN, Kinds
 from fartail.inputs.space import Columns
 from fartail.models.command import dakota as protocol
 from fartail.models.command.collector import Output
@@ -108,10 +109,10 @@ class Command(Model):
             )
         self._files = read_files([word], base) | self._files
 
-    def _bind(self, columns: Columns, spare: Collection[str] = ()) -> Runner:
+    def _bind(self, columns: Columns, spare: Collection[str] = (), kinds: Kinds = PLAIN) -> Runner:
         from fartail.models.command.runner import CommandRunner
 
-        return CommandRunner(self, columns, spare)
+        return CommandRunner(self, columns, spare, kinds)
 
     def __str__(self) -> str:
         return self._text

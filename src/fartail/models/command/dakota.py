@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 from fartail.arrays import Floats
 from fartail.errors import InputError
+from fartail.inputs.kinds import Kinds
 from fartail.inputs.space import Columns, labels
 from fartail.models.reading.numbers import NOT_FINITE, parse_number
 from fartail.models.reading.reading import Reading, UnreadableError, decoded, quoted
@@ -120,14 +121,23 @@ def check_names(columns: Columns) -> None:
 
 
 def parameters_file(
-    style: str, columns: Columns, row: Floats, responses: tuple[str, ...], number: int
+    style: str, columns: Columns, row: Floats, responses: tuple[str, ...], number: int, kinds: Kinds
 ) -> bytes:
+    """As in Dakota's own, integers and texts come without a point, and have no derivatives."""
     names = labels(columns)
-    blocks: list[list[tuple[object, str]]] = [
+
+    def spelled(name: str, value: float) -> str:
+        if isinstance(own := kinds.spelled(name, value), str):
+            return own if style == "standard" else f'"{own}"'
         # One digit more than Dakota writes, so that every value survives exactly.
-        [(f"{value:.16e}", name) for value, name in zip(row, names, strict=True)],
+        return str(own) if isinstance(own, int) else f"{value:.16e}"
+
+    discrete = {*kinds.texts, *(kinds.whole - kinds.fixed)}
+    continuous = [(place, name) for place, name in enumerate(names, 1) if name not in discrete]
+    blocks: list[list[tuple[object, str]]] = [
+        [(spelled(name, value), name) for value, name in zip(row, names, strict=True)],
         [(1, f"ASV_{i}:{name}") for i, name in enumerate(responses, 1)],
-        [(i, f"DVV_{i}:{name}") for i, name in enumerate(names, 1)],
+        [(place, f"DVV_{i}:{name}") for i, (place, name) in enumerate(continuous, 1)],
         [],
         [],
         [],

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from fartail.arrays import Floats
 from fartail.errors import InputError, ModelError, StoreError
+from fartail.inputs.kinds import Kinds
 from fartail.inputs.space import Columns, positions
 from fartail.models.command import dakota
 from fartail.models.command.collector import LOG_BYTES, LOGS, SOLVER_FAULT, Collector, tail
@@ -29,15 +30,18 @@ class CommandRunner(Runner):
     # If set, decks get numbers of only this many digits, where their fields have no width.
     digits: int | None = None
 
-    def __init__(self, command: Command, columns: Columns, spare: Collection[str]) -> None:
+    def __init__(
+        self, command: Command, columns: Columns, spare: Collection[str], kinds: Kinds
+    ) -> None:
+        self._kinds = kinds
         self._settings, self._processes, self.keep = command, Processes(), command._keep
-        delimiters = command._delimiters
+        delimiters, marks = command._delimiters, command_marks(command._delimiters)
         self._templates = {
-            name: Template(file.content, name, delimiters, columns)
+            name: Template(file.content, name, delimiters, columns, kinds=kinds)
             for name, file in command._templates.items()
         }
         self._words = [
-            Template(os.fsencode(word), "The command", command_marks(delimiters), columns, None)
+            Template(os.fsencode(word), "The command", marks, columns, None, kinds=kinds)
             for word in ([command._text] if command._shell else command._words)
         ]
         used = set().union(*(part.names for part in (*self._templates.values(), *self._words)))
@@ -109,7 +113,7 @@ class CommandRunner(Runner):
         if settings._dakota:
             sent = row[positions(self._parameters, self._parameters)]
             content = dakota.parameters_file(
-                settings._dakota, self._parameters, sent, settings._responses, number
+                settings._dakota, self._parameters, sent, settings._responses, number, self._kinds
             )
             files[dakota.PARAMETERS] = File(content, executable=False)
         return files
@@ -161,7 +165,7 @@ class CommandRunner(Runner):
         self._processes.cancel()
 
     def _line(self, row: Floats) -> list[str] | str:
-        words = [os.fsdecode(word.fill(row)) for word in self._words]
+        words = [os.fsdecode(word.fill(row, shell=self._settings._shell)) for word in self._words]
         extra = [dakota.PARAMETERS, dakota.RESULTS] if self._settings._dakota else []
         if self._settings._shell:
             return f"{words[0]} {shlex.join(extra)}"

@@ -3,7 +3,9 @@
 import contextlib
 import math
 import re
-from dataclasses import dataclass
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from fartail.arrays import Floats
 from fartail.errors import InputError, ModelError, at
 from fartail.files import wide_encoding
 from fartail.formulas.formula import Formula
+from fartail.inputs.kinds import PLAIN, Kinds
 from fartail.inputs.space import Columns, by_name
 from fartail.models.command.numbers import fit_width, shortened
 
@@ -19,14 +22,20 @@ _FIELD = re.compile(r"(?P<formula>.*?)\s*(?::\s*(?P<spec>[^\s\]:]*))?")
 _POINT = re.compile(r"(?P<name>[^\[\]]+?)\s*\[(?P<index>\d+)\]")
 # Python's format specifications, less the fill character and the thousands separator.
 _SPEC = re.compile(r"[<>]?\+?#?0?(?P<width>\d{0,3})(?P<rest>(?:\.\d{1,2})?[eEfFgG]|d)?")
+_TEXT_SPEC = re.compile(r"[<>]?(?:[1-9]\d{0,2})?")
+# The start of a shell's line, up to a quotation mark that is not yet closed.
+_CLOSED = re.compile(r"""(?:[^'"\\]|\\.|'[^']*'|"(?:[^"\\]|\\.)*+")*+""", re.DOTALL)
 # CalculiX reads this many characters of a number, and drops the rest without a word.
 DECK_WIDTH = 20
+# Many solvers keep an integer in 32 bits. A larger number is taken to be a quantity, not a count.
+_LARGEST_WHOLE = 2**31
 
 
 @dataclass(frozen=True)
 class _Field:
     """`columns` are those of the inputs that it uses. Without a `formula`, it is the one input.
-    A number without a `spec` is safe to cut after `longest` characters."""
+    A number without a `spec` is safe to cut after `longest` characters. If it is `whole` it has no
+    decimal point, and with `texts` it is the code of one."""
 
     name: str
     columns: Columns
@@ -34,6 +43,8 @@ class _Field:
     spec: str
     place: str
     longest: int | None
+    whole: bool = False
+    texts: Mapping[float, str] | None = None
 
     def values(self, rows: Floats) -> Floats:
         inputs = by_name(self.columns, rows)
@@ -56,11 +67,17 @@ class _Field:
         spec = _SPEC.fullmatch(self.spec)
         assert spec is not None
         width = int(spec["width"] or 0)
-        if digits and not width and spec["rest"] != "d":
+        if self.texts is not None:
+            if len(word := self.texts[value]) > width > 0:
+                raise ModelError(f'{self.place}: "{word}" does not fit in {width} characters.')
+            return format(word, self.spec)
+        whole = self.whole and abs(value) < _LARGEST_WHOLE and value.is_integer()
+        rest = spec["rest"] or "d" * whole
+        if digits and not width and rest != "d":
             return repr(float(f"{value:.{digits}g}"))
-        if not spec["rest"]:
+        if not rest:
             text = fit_width(value, width) if width else shortened(value, self.longest)
-        elif spec["rest"] == "d":
+        elif rest == "d":
             text = format(int(value), self.spec) if value.is_integer() else None
         else:
             text = format(value, self.spec)
@@ -80,6 +97,8 @@ class Template:
         delimiters: tuple[str, str],
         columns: Columns,
         longest: int | None = DECK_WIDTH,
+        *,
+        kinds: Kinds = PLAIN,
     ) -> None:
         # Latin-1 maps every byte to itself, so it serves any encoding that extends ASCII.
         self._encoding = wide_encoding(content) or "latin-1"
@@ -107,21 +126,29 @@ class Template:
                     "delimiters."
                 )
             self._literal(text[done:start], closing)
-            self._parts.append(_field(self._decoded(inside).strip(), place, columns, longest))
+            field = _field(self._decoded(inside).strip(), place, columns, longest)
+            self._parts.append(_of_kind(field, kinds))
             done = end + len(closing)
         self._literal(text[done:], closing)
         self._fields = [part for part in self._parts if isinstance(part, _Field)]
         self.names = {name for field in self._fields for name in field.columns}
 
-    def fill(self, row: Floats, digits: int | None = None) -> bytes:
-        text = "".join(p if isinstance(p, str) else p.text(row, digits) for p in self._parts)
-        return text.encode(self._encoding, "surrogatepass")
+    def fill(self, row: Floats, digits: int | None = None, *, shell: bool = False) -> bytes:
+        """For a `shell`, an input's text is quoted, so that it stays one word of plain text."""
+        filled: list[str] = []
+        for part in self._parts:
+            text = part if isinstance(part, str) else part.text(row, digits)
+            if not isinstance(part, str) and part.texts is not None:
+                text = _quoted(text, "".join(filled)) if shell else text
+                text = text.encode().decode("latin-1") if self._encoding == "latin-1" else text
+            filled.append(text)
+        return "".join(filled).encode(self._encoding, "surrogatepass")
 
     def coarsened(self, rows: Floats) -> set[str]:
         """The inputs whose format hides a fair part of the differences between these rows."""
         names = set()
         for part in self._fields:
-            if (values := part.values(rows)).ndim == 1:
+            if part.texts is None and (values := part.values(rows)).ndim == 1:
                 with contextlib.suppress(ModelError):
                     written = np.array([float(part.text(row)) for row in rows])
                     if np.abs(written - values).max() > 0.1 * values.std() > 1e-9 * abs(values[0]):
@@ -136,6 +163,26 @@ class Template:
             return text.encode("latin-1").decode() if self._encoding == "latin-1" else text
         except UnicodeDecodeError:
             return text
+
+
+def _of_kind(field: _Field, kinds: Kinds) -> _Field:
+    if field.formula is None and field.name in kinds.texts:
+        if not _TEXT_SPEC.fullmatch(field.spec):
+            raise InputError(f"{field.place}: {field.name} is a text, so it takes only a width.")
+        return replace(field, texts=kinds.texts[field.name])
+    whole = field.name in kinds.whole
+    if field.formula is not None:
+        with at(field.place):
+            field.formula.require_texts(kinds.texts)
+        whole = field.formula.is_whole(kinds.whole)
+    # In a field of fixed width, a constant may well be a real number, which needs its point.
+    return replace(field, whole=whole and not (field.spec and kinds.fixed >= field.columns.keys()))
+
+
+def _quoted(text: str, before: str) -> str:
+    """For a POSIX shell, allowing for a quotation that the line has left open."""
+    left_open = _CLOSED.sub("", before, count=1)[:1]
+    return f"{left_open}{shlex.quote(text)}{left_open}"
 
 
 def _field(text: str, place: str, columns: Columns, longest: int | None) -> _Field:

@@ -1,0 +1,118 @@
+"""Laws whose parameters are formulas in other inputs."""
+
+from abc import ABCMeta
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from fartail.arrays import Floats
+from fartail.errors import InputError
+from fartail.formulas.formula import Formula
+from fartail.inputs.marginal import ImpossibleError, Marginal, as_marginal
+
+
+class Draws(np.ndarray[Any, Any]):
+    """A parameter's value in each draw. A user's own array is not taken for that."""
+
+
+class Conditional(Marginal):
+    """`make(*positional, **named)` builds the law, once each text among them, however deep, is
+    replaced by its formula's values. The law then has parameters for each draw."""
+
+    def __init__(
+        self, label: str, make: Callable[..., Marginal], positional: Any, named: Mapping[str, Any]
+    ) -> None:
+        self._label, self._make = label, make
+        self._arguments = _replaced((tuple(positional), named), _parsed)
+        self.formulas: list[Formula] = []
+        _replaced(self._arguments, lambda part: self.formulas.extend(_formulas_in(part)))
+        self.names = tuple(dict.fromkeys(name for own in self.formulas for name in own.names))
+
+    def given(self, values: Mapping[str, Floats], count: int | None = None) -> Marginal:
+        """Without a `count`, the `values` are of one draw, and the parameters plain numbers."""
+
+        def evaluated(part: Any) -> Any:
+            if isinstance(part, Conditional):
+                return part.given(values, count)
+            if not isinstance(part, Formula):
+                return part
+            found = part.evaluate(values, count or 1)
+            if found.ndim > 1:
+                raise InputError(f"{part!r} is a vector. Reduce it, as with max().")
+            return found.view(Draws) if count else float(found[0])
+
+        positional, named = _replaced(self._arguments, evaluated)
+        with np.errstate(all="ignore"):
+            law = self._make(*positional, **named)
+            law._require_sound()
+        return law
+
+    def take_kind(self, values: Mapping[str, Floats]) -> None:
+        """Its values are of the same kind in every draw, so one shows that."""
+        law = self.given(values)
+        self._stepped, self._whole, self._texts = law._stepped, law._whole, dict(law._texts)
+
+    def mapped(self, method: str, given: Floats, values: Mapping[str, Floats]) -> Floats:
+        """`from_normal` or `to_normal`, with NaN in the draws where a parameter is impossible."""
+        if len(given) == 1:  # or the law would take its parameters for constants
+            twice = {name: own.repeat(2, axis=0) for name, own in values.items()}
+            return self.mapped(method, given.repeat(2), twice)[:1]
+        if not len(given):
+            return given
+        try:
+            law = self.given(values, len(given))
+        except ImpossibleError as error:
+            found, kept = np.full(len(given), np.nan), ~error.where
+            found[kept] = self.mapped(method, given[kept], {n: v[kept] for n, v in values.items()})
+            return found
+        return np.asarray(getattr(law, method)(given))
+
+    def from_normal(self, u: Floats) -> Floats:
+        raise InputError(f"{self!r} has a formula as a parameter, so it can only be an input.")
+
+    def to_normal(self, x: Floats) -> Floats:
+        return self.from_normal(x)
+
+    def __repr__(self) -> str:
+        positional, named = self._arguments
+        shown = [*map(repr, positional), *(f"{key}={value!r}" for key, value in named.items())]
+        return f"{self._label}({', '.join(shown)})"
+
+
+class Conditioning(ABCMeta):
+    """A class of laws that gives a `Conditional` when a formula is among its arguments."""
+
+    def __call__(cls, *positional: Any, **named: Any) -> Any:
+        if has_formula((positional, named)):
+            return Conditional(cls.__name__, cls, positional, named)
+        return super().__call__(*positional, **named)
+
+
+def has_formula(arguments: Any) -> bool:
+    found: list[bool] = []
+
+    def note(part: Any) -> None:
+        own = [*getattr(part, "args", ()), *getattr(part, "kwds", {}).values(), part]
+        found.extend(isinstance(one, str | Conditional) for one in own)
+
+    _replaced(arguments, note)
+    return any(found)
+
+
+def _parsed(part: Any) -> Any:
+    if isinstance(part, str):
+        return Formula(part)
+    return as_marginal(part) if hasattr(part, "support") else part
+
+
+def _formulas_in(part: Any) -> list[Formula]:
+    return part.formulas if isinstance(part, Conditional) else [part] * isinstance(part, Formula)
+
+
+def _replaced(arguments: Any, change: Callable[[Any], Any]) -> Any:
+    if isinstance(arguments, Mapping):
+        return {key: _replaced(part, change) for key, part in arguments.items()}
+    if isinstance(arguments, list | tuple):
+        return type(arguments)(_replaced(part, change) for part in arguments)
+    return change(arguments)
