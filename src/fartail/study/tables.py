@@ -1,141 +1,165 @@
 """Tables as people save them, and as spreadsheets can safely open them."""
 
-import contextlib
 import csv
 import io
 import re
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import islice, takewhile
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 from fartail.errors import InputError
 from fartail.files import read_text, write_whole
-from fartail.models.reading.numbers import parse_number
-from fartail.study.sheets import read_sheet
-from fartail.validation import suggest
+from fartail.study.sheets import Sheet, read_sheets
+from fartail.study.tabular import layout, splitting
+from fartail.study.tabular.body import Body, body_of
+from fartail.study.tabular.cells import has_decimal_commas, is_number, read_column
+from fartail.study.tabular.layout import Layout
+from fartail.study.tabular.layout import name_key as name_key
+from fartail.study.tabular.runs import require_only_runs
+from fartail.study.tabular.units import split_heading
+from fartail.validation import listing, suggest
 
 MOST_BYTES = 200_000_000
-_HEAD = 60
-_DECIMAL_COMMA = re.compile(r"\S?\d*,\d+([eE][+-]?\d+)?")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_SUMMARY = re.compile(
-    r"((grand |sub)?total|sum|summe|mean|average|mittelwert|median|m(in|ax)(imum)?"
-    r"|(st(an)?d(ard)?|st)\.? ?(dev(iation)?)?)[:.]?",
-    re.IGNORECASE,
-)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_ENOUGH_CELLS = 20
 
 
 @dataclass(frozen=True)
 class Table:
-    """`rows` are the cells under the header, by line number. Names match in any case."""
+    """`rows` are the cells under the header, by line number. Names match in any case, and with or
+    without their unit. `marks` are the decimal marks to expect."""
 
     names: list[str]
     rows: dict[int, list[str]]
-    decimal_commas: bool
+    marks: str
+    body: Body
+    sheet: Sheet = field(default_factory=Sheet)
 
     def has(self, name: str) -> bool:
         return name_key(name) in map(name_key, self.names)
 
     def is_numeric(self, name: str) -> bool:
         """Whether most of the column's first cells are numbers."""
-        column = self.names.index(name)
+        return self.holds_numbers(self.names.index(name))
+
+    def holds_numbers(self, column: int) -> bool:
         cells = (row[column] for row in self.rows.values() if row[column:] and row[column])
-        first = list(islice(cells, 20))
-        return 2 * sum(map(_is_number, first)) > len(first)
+        first = list(islice(cells, _ENOUGH_CELLS))
+        return 2 * sum(map(is_number, first)) > len(first)
+
+    def index(self, name: str) -> int:
+        for key in (str, name_key, lambda own: name_key(split_heading(own)[0])):
+            asked = name if key is str else name_key(name)
+            if found := [i for i, own in enumerate(self.names) if key(own) == asked]:
+                if found[1:]:
+                    raise InputError(f'has two columns named "{name}". Rename one.')
+                return found[0]
+        raise InputError(f'has no column named "{name}". {suggest(name, self.names)}')
+
+    def unit(self, column: int) -> str:
+        return self.body.units.get(column, "")
+
+    def cells(self, column: int) -> dict[int, str]:
+        return {line: row[column] if column < len(row) else "" for line, row in self.rows.items()}
 
     def text(self, name: str) -> dict[int, str]:
-        found = [i for i, own in enumerate(self.names) if own == name]
-        found = found or [i for i, own in enumerate(self.names) if name_key(own) == name_key(name)]
-        if len(found) != 1:
-            if found:
-                raise InputError(f'has two columns named "{name}". Rename one.')
-            raise InputError(f'has no column named "{name}". {suggest(name, self.names)}')
-        return {
-            line: row[found[0]] if found[0] < len(row) else "" for line, row in self.rows.items()
-        }
+        return self.cells(self.index(name))
 
     def numbers(self, name: str, *, blanks: bool = False) -> list[float | None]:
-        values = []
-        for line, cell in self.text(name).items():
-            spelled = cell.replace("\u2212", "-")
-            if self.decimal_commas and "." not in spelled:
-                spelled = spelled.replace(",", ".")
-            elif self.decimal_commas and re.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}", spelled):
-                raise InputError(
-                    f'line {line}, column {name}: "{cell}" is ambiguous in a table with decimal '
-                    "commas. Save the numbers without thousands separators."
-                )
-            if (value := parse_number(spelled)) is None and (cell or not blanks):
-                raise InputError(f'line {line}, column {name}: "{cell}" is not a plain number.')
-            values.append(value)
-        return values
+        values = read_column(cells := self.text(name), name, self.marks)
+        for line, cell in cells.items():
+            if line not in values and (cell or not blanks):
+                raise not_a_number(line, name, cell)
+        return list(map(values.get, cells))
+
+
+def not_a_number(line: int, name: str, cell: str, way_out: str = "") -> InputError:
+    if cell.startswith("="):
+        way_out = " It is a formula with no value: open the file in a spreadsheet and save it."
+    return InputError(f'line {line}, column {name}: "{cell}" is not a plain number.{way_out}')
 
 
 def read_table(path: Path, wanted: Sequence[str] = ()) -> Table:
-    """The header is the first row that has most of the `wanted` names, or without those, the row
-    of words that has most numbers under it. Rows above it are titles."""
-    if (sheet := read_sheet(path, MOST_BYTES)) is not None:
-        heads = {"": sheet[:_HEAD]}
+    """A table of runs. The header is the first row that has most of the `wanted` names, or without
+    those, the row of words that has most numbers under it. Rows above it are titles."""
+    table = open_table(path, wanted, several=True)
+    if not table.names:
+        needs = f"the columns {', '.join(wanted)}" if wanted else "one name above each column"
+        raise InputError(f"has no header row. It needs {needs}.")
+    lacking = {name_key(name) for name in wanted if not table.has(name)}
+    bare = [split_heading(name)[0] for name in table.names]
+    names = [b if name_key(b) in lacking else n for n, b in zip(table.names, bare, strict=True)]
+    numeric = [column for column in range(len(names)) if table.holds_numbers(column)]
+    formulas = {n: f for i in numeric for n, f in table.sheet.summaries(i).items()}
+    keys = set(map(name_key, wanted))
+    texts = (i for i, name in enumerate(names) if name_key(name) in keys and i not in numeric)
+    choices = {i for i in texts if any(table.cells(i).values())}
+    require_only_runs(table.rows, numeric, formulas, choices)
+    return replace(table, names=names)
+
+
+def open_table(
+    path: Path, wanted: Sequence[str] = (), sheet: str | None = None, *, several: bool = False
+) -> Table:
+    """Every row under the heading, summaries too. A table with no heading has no `names`.
+
+    With `several`, a line such as "3,4" under no heading is two numbers.
+    """
+    lines: list[str] = []
+    if (sheets := read_sheets(path, MOST_BYTES)) is not None:
+        page, found = _pick(sheets, wanted, sheet)
+        rows = page.rows
+    elif sheet is not None:
+        raise InputError(f'is not a workbook, so it has no sheet "{sheet}". Leave out sheet.')
     else:
         lines = read_text(path, MOST_BYTES, legacy=True).split("\n")
-        heads = {mark: [_cells([line], mark)[0] for line in lines[:_HEAD]] for mark in ",;\t| "}
-    keys = set(map(name_key, wanted))
-    merit, start, _, delimiter = max(
-        (
-            len(keys & set(map(name_key, row))) if keys else _heading_merit(row, head[index + 1 :]),
-            -index,
-            -rank,
-            mark,
-        )
-        for rank, (mark, head) in enumerate(heads.items())
-        for index, row in enumerate(head or [[]])
-    )
-    if not merit:
-        if wanted:
-            with contextlib.suppress(InputError):
-                return read_table(path)  # whose own names are then offered
-        needs = f"the columns {', '.join(wanted)}" if wanted else "names above its numbers"
-        raise InputError(f"has no header row. It needs {needs}.")
-    # Of two full rows of words, the second holds units, and is then named as no number.
-    above = heads[delimiter][-start - 1] if start else []
-    if not keys and len(above) == len(heads[delimiter][-start]) > 1 and all(above):
-        start += not any(map(_is_number, above))
-    names, *body = _cells(lines[-start:], delimiter) if sheet is None else sheet[-start:]
-    rows = {line: row for line, row in enumerate(body, 2 - start) if any(row)}
-    for line, row in rows.items():
-        if any(row[len(names) :]):
-            raise InputError(f"line {line} has {len(row)} cells under a header of {len(names)}.")
-    for line, row in list(rows.items())[-6:]:
-        if label := next(filter(_SUMMARY.fullmatch, row[:2]), None):
-            raise InputError(f'line {line} is a summary ("{label}"), not data. Remove it.')
-    commas = delimiter != "," and [
-        cell
-        for row in rows.values()
-        for cell in row
-        if "," in cell and _DECIMAL_COMMA.fullmatch(cell)
-    ]
-    if commas and delimiter != ";" and all(map(_THOUSANDS.fullmatch, commas)):
+        page, found = Sheet(), layout.of_text(lines, wanted, several)
+        start = max(found.line - 1, 0) if found.names else found.line
+        try:
+            rows = splitting.split_head(lines[:start], found.delimiter)
+            rows |= splitting.split(lines[start:], found.delimiter, start + 1)
+        except csv.Error as error:
+            raise InputError(f"is not a table: {error}.") from None
+    body = body_of(rows, found, lines)
+    names = [re.sub(r"\s*\n\s*", " ", name).removeprefix("'") for name in found.names]
+    marks = ".," if found.delimiter == ";" else "."
+    if found.delimiter != "," and has_decimal_commas(c for r in body.rows.values() for c in r):
+        marks = ","
+    return Table(names, body.rows, marks, body, page)
+
+
+def _pick(sheets: list[Sheet], wanted: Sequence[str], name: str | None) -> tuple[Sheet, Layout]:
+    """The sheet that is named, or else the only one that has such a table."""
+    if name is not None:
+        named = [sheet for sheet in sheets if name_key(sheet.name) == name_key(name)]
+        if not named:
+            raise InputError(f'has no sheet "{name}". {suggest(name, [s.name for s in sheets])}')
+        return named[0], layout.of_rows(named[0].rows, wanted)
+    found = [(sheet, layout.of_rows(sheet.rows, wanted)) for sheet in sheets]
+    ranks = [(_has_table(sheet, own), own.rank[0]) for sheet, own in found]
+    best = [pair for pair, rank in zip(found, ranks, strict=True) if rank == max(ranks)]
+    if not best or not any(max(ranks)):
+        raise InputError("has no sheet with a table of numbers.")
+    if best[1:]:
         raise InputError(
-            f'has "{commas[0]}", whose comma may mark decimals or thousands. Use a decimal point.'
+            f"has a table on each of the sheets {listing(sheet.name for sheet, _ in best)}. Save "
+            "the right one by itself, or for an input, name it, as sheet = "
+            f'"{best[0][0].name}".'
         )
-    return Table([name.removeprefix("'") for name in names], rows, bool(commas))
+    return best[0]
 
 
-def _is_number(cell: str) -> bool:
-    return parse_number(cell.replace(",", ".").replace("\u2212", "-")) is not None
-
-
-def _heading_merit(row: list[str], under: list[list[str]]) -> int:
-    """The numbers in the next few rows that fit under it, up to another row of words."""
-    if not any(row) or any(map(_is_number, row)):
-        return 0
-    width = max(index for index, cell in enumerate(row) if cell) + 1
-    filled = (cells for cells in under if any(cells))
-    under = list(takewhile(lambda cells: any(map(_is_number, cells)), filled))[:8]
-    return sum(sum(map(_is_number, cells)) for cells in under if not any(cells[width:]))
+def _has_table(sheet: Sheet, found: Layout) -> int:
+    """2 if it has, and 1 if it only has numbers, as a cover sheet has a few among its words."""
+    if found.rank[0]:
+        return 2 * found.rank[1]
+    rows = [row for line, row in islice(sheet.rows.items(), layout.HEAD) if line > found.line]
+    filled = [row for row in rows if any(map(is_number, row))]
+    worded = not any(re.search(r"\d", next(filter(None, row))) for row in filled)
+    form = worded and len(filled) < _ENOUGH_CELLS and (not found.names or len(filled) < len(rows))
+    return bool(filled) + (len(filled) > 1 and not form)
 
 
 def write_table(rows: Iterable[Sequence[object]], path: Path | None) -> None:
@@ -150,19 +174,3 @@ def write_table(rows: Iterable[Sequence[object]], path: Path | None) -> None:
     )
     if path is not None and isinstance(file, io.StringIO):
         write_whole(path, file.getvalue().encode())
-
-
-def _cells(lines: list[str], delimiter: str) -> list[list[str]]:
-    if delimiter == " ":
-        return [line.removeprefix("#").split() for line in lines]
-    try:
-        rows = csv.reader(
-            [f"{line}\n" for line in lines], delimiter=delimiter, skipinitialspace=True
-        )
-        return [[cell.strip() for cell in row] for row in rows]
-    except csv.Error as error:
-        raise InputError(f"is not a table: {error}.") from None
-
-
-def name_key(name: str) -> str:
-    return name.strip().removeprefix("'").casefold()

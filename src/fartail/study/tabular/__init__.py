@@ -1,0 +1,1 @@
+"""How people lay out tables and spell what is in them."""
