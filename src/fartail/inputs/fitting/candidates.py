@@ -102,6 +102,23 @@ class FamilyPosterior:
         self.locations, self.weights = locations[kept], np.exp(logs[kept] - total)
         self.spreads = np.broadcast_to(spreads[:, None], kept.shape)[kept]
 
+    @property
+    def central(self) -> Family:
+        return self.best
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        nodes = np.flatnonzero(self.weights > 1e-7)
+        members = [self.member(node).parameters for node in nodes.tolist()]
+        intervals = {}
+        for key in self.best.parameters:
+            values, which = np.unique([member[key] for member in members], return_inverse=True)
+            mass = np.bincount(which, self.weights[nodes])
+            scores = special.ndtri((np.cumsum(mass) - mass / 2) / mass.sum())
+            low, high = (float(np.interp(z, scores, values)) for z in (-1.96, 1.96))
+            intervals[key] = (low, high)
+        return intervals
+
     def tails(self, x: Floats) -> Floats:
         """The chances that a new value is below, and above, each x."""
         law, *arguments = self.candidate.law(self.locations[:, None], self.spreads[:, None])

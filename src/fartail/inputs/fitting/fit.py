@@ -14,18 +14,22 @@ from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.families import Family
 from fartail.inputs.fitting.candidates import CANDIDATES, FamilyPosterior
+from fartail.inputs.fitting.extremes import EXTREMES, require_enough
+from fartail.inputs.fitting.goodness import GROSS_MISFIT, NO_FAMILY_FITS, doubts, misfit
+from fartail.inputs.fitting.location_scale import LocationScale
+from fartail.inputs.fitting.observations import Observations, checked
+from fartail.inputs.fitting.posterior import LatticePosterior
 from fartail.inputs.fitting.predictive import Tabulated
 from fartail.inputs.marginal import Marginal
-from fartail.validation import fraction, numbers, one_of
+from fartail.validation import fraction, one_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LEAST_VALUES, MOST_VALUES = 5, 100_000
+FITTED_FAMILIES = (*CANDIDATES, *EXTREMES)
+_POSITIVE = {name for name, candidate in CANDIDATES.items() if candidate.logs}
 # A family less probable than this plays no part.
 _NEGLIGIBLE = 1e-4
-# The right family's Anderson-Darling statistic exceeds this about once in 500 times.
-_MISFIT = 1.35
 
 
 @dataclass(frozen=True)
@@ -39,52 +43,72 @@ class FittedFamily:
     bic: float
 
 
-def fit(values: ArrayLike, families: Sequence[str] | None = None) -> "Fit":
+def fit(
+    values: ArrayLike,
+    families: Sequence[str] | None = None,
+    *,
+    at_least: ArrayLike | None = None,
+    at_most: ArrayLike | None = None,
+) -> "Fit":
     """The law of a new value, given these. It is usable wherever a distribution is.
 
+    `at_least` and `at_most` are further tests, of which only a bound is known, one for each test:
+
+        life = ft.fit([1.2e6, 0.8e6, 1.7e6, 1.4e6], at_least=[2e6, 2e6, 2e6])
+
     `families` are those of "normal", "lognormal", "gumbel", "weibull" and "gamma" to weigh. By
-    default they are all that the values allow.
+    default they are all that the values allow. "gev" and "pareto" are weighed only if named.
     """
-    data = _checked(values)
+    data = checked(values, at_least, at_most)
     if families is None:
         # Where values hardly vary, their logarithms have the same shape as they do.
-        wide = data.min() > 0 and data.std() > 1e-5 * data.mean()
-        return Fit(data, [name for name, kind in CANDIDATES.items() if wide or not kind.logs])
+        wide = data.span[0] > 0 and data.exact.std() > 1e-5 * data.exact.mean()
+        return Fit(data, [name for name in CANDIDATES if wide or name not in _POSITIVE])
     if not isinstance(families, str | list | tuple) or not families:
         raise InputError(f'families must be a list of names, as ["lognormal"], not {families!r}.')
     given = [families] if isinstance(families, str) else families
-    names = list(dict.fromkeys(one_of("family", str(name).lower(), CANDIDATES) for name in given))
+    names = [one_of("family", str(name).lower(), FITTED_FAMILIES) for name in given]
     for name in names:
-        if CANDIDATES[name].logs and data.min() <= 0:
-            raise InputError(
-                f"A {name} has only positive values, but value {data.argmin() + 1} is "
-                f"{data.min():g}. Correct it, or leave that family out."
-            )
-    return Fit(data, names)
+        _require_possible(name, data)
+    return Fit(data, list(dict.fromkeys(names)))
 
 
 class Fit(Marginal):
     """The posterior predictive law, averaged over `families`, which has the likeliest first."""
 
-    def __init__(self, values: Floats, names: list[str]) -> None:
-        self._values = np.sort(values)
-        found = {name: FamilyPosterior(CANDIDATES[name], self._values) for name in names}
+    # Set only where there are any: the state of a fit that a model refers to is part of that
+    # model's identity in a store.
+    _at_least: Floats = np.zeros(0)
+    _at_most: Floats = np.zeros(0)
+
+    def __init__(self, data: Observations, names: list[str]) -> None:
+        self._values = np.sort(data.exact)
+        if data.censored:
+            self._at_least, self._at_most = np.sort(data.at_least), np.sort(data.at_most)
+        found = {name: _posterior(name, self._data) for name in names}
         chances = special.softmax([posterior.log_evidence for posterior in found.values()])
         ranked = sorted(zip(chances.tolist(), names, strict=True), reverse=True)
-        self.families = {name: _summary(found[name], p, len(values)) for p, name in ranked}
+        self.families = {name: _summary(found[name], p, len(self._values)) for p, name in ranked}
         total = chances[chances > _NEGLIGIBLE].sum()
         self._parts = {name: (p / total, found[name]) for p, name in ranked if p > _NEGLIGIBLE}
         self._table = Tabulated(
             lambda x: np.sum([p * part.tails(x) for p, part in self._parts.values()], axis=0),
             self._values,
-            all(part.candidate.logs for _, part in self._parts.values()),
+            set(self._parts) <= _POSITIVE,
         )
-        self.warnings: tuple[str, ...] = ()
-        if min(self._misfit(part.best) for _, part in self._parts.values()) > _MISFIT:
-            self.warnings = (
-                "None of the families fits the values well, so its tails are in doubt. Look at the "
-                "probability plot for outliers, mixed batches or coarse rounding.",
-            )
+        least = min(misfit(part.central, self._data) for _, part in self._parts.values())
+        vars(self)["warnings"] = (NO_FAMILY_FITS,) * (least > GROSS_MISFIT)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Why not to trust the fit. Empty when all is well."""
+        # Only a gross misfit is kept in the state, so that finer checks leave identities alone.
+        laws = [(p, part.central) for p, part in self._parts.values()]
+        return vars(self)["warnings"] or doubts(laws, self._data)
+
+    @property
+    def _data(self) -> Observations:
+        return Observations(self._values, self._at_least, self._at_most)
 
     def from_normal(self, u: Floats) -> Floats:
         return self._table.from_normal(u)
@@ -113,18 +137,21 @@ class Fit(Marginal):
     def _cautions(self) -> tuple[str, ...]:
         return self.warnings
 
-    def _misfit(self, member: Family) -> float:
-        u, count = member.to_normal(self._values), len(self._values)
-        logs = special.log_ndtr(u) + special.log_ndtr(-u[::-1])
-        return float(-count - np.arange(1, 2 * count, 2) @ logs / count)
-
     def __repr__(self) -> str:
         shares = ", ".join(f"{name} {p:.0%}" for name, (p, _) in self._parts.items() if p > 0.005)
         values = self._values
         return (
             f"Fit({len(values):,} values from {values[0]:.6g} to {values[-1]:.6g}, mean "
-            f"{values.mean():.6g}, std {values.std(ddof=1):.4g}: {shares})"
+            f"{values.mean():.6g}, std {values.std(ddof=1):.4g}{self._bounds()}: {shares})"
         )
+
+    def _bounds(self) -> str:
+        text = ""
+        for side, own in (("at least", self._at_least), ("at most", self._at_most)):
+            if len(own):
+                spread = f" to {own[-1]:.6g}, mean {own.mean():.6g}" * bool(own[-1] > own[0])
+                text += f"; {len(own):,} more {side} {own[0]:.6g}{spread}"
+        return text
 
     def __str__(self) -> str:
         rows = [
@@ -137,7 +164,7 @@ class Fit(Marginal):
         header = f"probability {'AIC':>10} {'BIC':>10}  likeliest member"
         return "\n".join(
             [
-                f"Families for {len(self._values):,} values",
+                f"Families for {len(self._values):,} values{self._bounds()}",
                 header,
                 *rows,
                 *(f"Warning: {w}" for w in self.warnings),
@@ -145,39 +172,29 @@ class Fit(Marginal):
         )
 
 
-def _summary(posterior: FamilyPosterior, probability: float, count: int) -> FittedFamily:
-    nodes = np.flatnonzero(posterior.weights > 1e-7)
-    members = [posterior.member(node).parameters for node in nodes.tolist()]
-    intervals = {}
-    for key in posterior.best.parameters:
-        values, which = np.unique([member[key] for member in members], return_inverse=True)
-        mass = np.bincount(which, posterior.weights[nodes])
-        scores = special.ndtri((np.cumsum(mass) - mass / 2) / mass.sum())
-        low, high = (float(np.interp(z, scores, values)) for z in (-1.96, 1.96))
-        intervals[key] = (low, high)
-    deviance = -2 * posterior.log_likelihood
-    bic = deviance + 2 * float(np.log(count))
-    return FittedFamily(posterior.best, intervals, probability, deviance + 4, bic)
+def _posterior(name: str, data: Observations) -> FamilyPosterior | LatticePosterior:
+    if name in EXTREMES:
+        return LatticePosterior(EXTREMES[name](data), data)
+    if data.censored:
+        return LatticePosterior(LocationScale(name, name in _POSITIVE, data), data)
+    return FamilyPosterior(CANDIDATES[name], data.exact)
 
 
-def _checked(values: ArrayLike) -> Floats:
-    if isinstance(values, str | PathLike):
-        raise InputError("fit takes the values themselves, as a list or an array.")
-    if isinstance(values, list | tuple):
-        for place, value in enumerate(values, 1):
-            if isinstance(value, str | None):
-                raise InputError(f"Value {place} is {value!r}, which is not a number.")
-    data = numbers("values", values).squeeze()
-    if data.ndim > 1:
-        raise InputError(f"values has shape {data.shape}. Fit one column at a time.")
-    if not LEAST_VALUES <= data.size <= MOST_VALUES:
-        raise InputError(
-            f"A fit needs from {LEAST_VALUES} to {MOST_VALUES:,} values, not {data.size:,}. "
-            "Otherwise, choose a distribution and its parameters yourself."
-        )
-    if len(np.unique(data)) < 3 or data.std() < 1e-12 * np.abs(data).max():
-        raise InputError(
-            "The values hardly differ, so no continuous law fits them. Give more digits, or make "
-            "this input a constant."
-        )
-    return data
+def _summary(
+    posterior: FamilyPosterior | LatticePosterior, probability: float, exact: int
+) -> FittedFamily:
+    """BIC counts only the exact values (Volinsky & Raftery 2000)."""
+    deviance, size = -2 * posterior.log_likelihood, len(posterior.best.parameters)
+    aic, bic = deviance + 2 * size, deviance + size * float(np.log(exact))
+    return FittedFamily(posterior.best, posterior.intervals, probability, aic, bic)
+
+
+def _require_possible(name: str, data: Observations) -> None:
+    for of, values in (("", data.exact), (" of at_most", data.at_most)):
+        if name in _POSITIVE and (values <= 0).any():
+            raise InputError(
+                f"A {name} has only positive values, but value {values.argmin() + 1}{of} is "
+                f"{values.min():g}. Correct it, or leave that family out."
+            )
+    if name in EXTREMES:
+        require_enough(name, data)

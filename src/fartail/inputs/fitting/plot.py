@@ -16,7 +16,8 @@ _TAILS = np.array([1e-4, 1e-3, 0.01, 0.1])
 
 def draw(fit: "Fit", figure: Figure) -> None:
     figure.set_size_inches(7, 4.5)
-    axes, values, u = figure.subplots(), fit._values, np.linspace(-4, 4, 161)
+    axes, data, u = figure.subplots(), fit._data, np.linspace(-4, 4, 161)
+    values = np.sort(np.concatenate(data.kinds))
     members = fit._plausible(400, np.random.default_rng(0))
     low, high = np.quantile([member.from_normal(u) for member in members], [0.025, 0.975], axis=0)
     axes.fill_betweenx(u, low, high, color=BLUE, alpha=0.15, lw=0, label="95% of plausible laws")
@@ -25,8 +26,11 @@ def draw(fit: "Fit", figure: Figure) -> None:
             label = f"{name}, {family.probability:.0%}"
             axes.plot(family.distribution.from_normal(u), u, lw=1, label=label)
     axes.plot(fit.from_normal(u), u, "k--", lw=1.5, label="a new value")
-    ranks = special.ndtri((np.arange(len(values)) + 0.625) / (len(values) + 0.25))
-    axes.plot(values, ranks, "ko", ms=3, label=f"{len(values):,} values")
+    marks = (("ko", "values"), (">", "at least"), ("<", "at most"))
+    for own, places, (mark, label) in zip(data.kinds, data.positions(), marks, strict=True):
+        style = {"ms": 3} if label == "values" else {"ms": 6, "mec": "k", "mfc": "none"}
+        if len(own):
+            axes.plot(own, special.ndtri(places), mark, label=f"{len(own):,} {label}", **style)
     ticks = np.concatenate([_TAILS, [0.5], 1 - _TAILS[::-1]])
     axes.set_yticks(special.ndtri(ticks), [f"{p:g}" for p in ticks])
     reach = np.ptp(values)
