@@ -17,6 +17,18 @@ VALUES = stats.norm(10, 1).rvs(20, random_state=0)
 MEAN, STD = VALUES.mean(), VALUES.std(ddof=1)
 
 
+def plausible_normals():
+    """Draws from the conjugate posterior of the mean and std."""
+    rng = np.random.default_rng(0)
+    std = STD * np.sqrt(19 / rng.chisquare(19, 10**5))
+    return rng.normal(MEAN, std / 20**0.5), std
+
+
+def assert_spans(found, draws, **tolerance):
+    exact = np.quantile(draws, [0.5, 0.025, 0.975])
+    np.testing.assert_allclose([found.value, found.low, found.high], exact, **tolerance)
+
+
 def test_a_normal_fit_is_the_conjugate_one():
     fitted, u = ft.fit(VALUES, ["normal"]), np.array([-7, -3, 0.5, 7])
     exact = MEAN + STD * (1 + 1 / 20) ** 0.5 * -np.sign(u) * stats.t.ppf(special.ndtr(-abs(u)), 19)
@@ -55,11 +67,8 @@ def test_units_do_not_matter():
 def test_the_range_over_plausible_laws_is_the_exact_one(method):
     inputs = ft.Inputs({"r": ft.fit(VALUES, ["normal"]), "s": ft.Normal(mean=6, std=1)})
     result = ft.probability(lambda r, s: r - s, inputs, below=0, budget=2000, method=method, seed=0)
-    rng = np.random.default_rng(0)
-    std = STD * np.sqrt(19 / rng.chisquare(19, 10**5))
-    chances = stats.norm.cdf((6 - rng.normal(MEAN, std / 20**0.5)) / np.hypot(1, std))
-    found = list(vars(result.input_uncertainty).values())
-    np.testing.assert_allclose(found, np.quantile(chances, [0.5, 0.025, 0.975]), rtol=0.3)
+    mean, std = plausible_normals()
+    assert_spans(result.input_uncertainty, stats.norm.cdf(6, mean, np.hypot(1, std)), rtol=0.3)
     assert "median over input laws" in repr(result)
 
 
@@ -76,6 +85,61 @@ def test_that_range_holds_the_truth():
         ).input_uncertainty
         held.append(spread.low <= LAWS["weibull"].cdf(0.4) <= spread.high)
     assert_covers(held)
+
+
+@pytest.fixture
+def distribution():
+    inputs = ft.Inputs({"r": ft.fit(VALUES, ["normal"]), "s": ft.Normal(mean=0, std=0.5)})
+    method = ft.Multicanonical()
+    return ft.distribution(lambda r, s: r + s, inputs, budget=200_000, method=method, seed=0)
+
+
+def test_the_range_of_a_distribution_is_the_exact_one(distribution):
+    spread, (mean, std) = distribution.input_uncertainty, plausible_normals()
+    laws = stats.norm(mean, np.hypot(std, 0.5))
+    assert_spans(spread.probability(above=13), laws.sf(13), rtol=0.3)
+    assert_spans(spread.probability(below=8.5), laws.cdf(8.5), rtol=0.3)
+    assert_spans(spread.probability(above=10, below=11), laws.cdf(11) - laws.cdf(10), rtol=0.15)
+    assert_spans(spread.probability(below=8, above=13), laws.cdf(8) + laws.sf(13), rtol=0.3)
+    for p in (1e-5, 0.5, 0.999):
+        assert_spans(spread.quantile(p), laws.ppf(p), atol=0.08 * (1 + abs(special.ndtri(p))))
+    for beyond in (lambda: spread.quantile(1e-40), lambda: spread.probability(above=1e3)):
+        with pytest.raises(ft.UnresolvedError, match="too few samples"):
+            beyond()
+
+
+@pytest.mark.long
+def test_that_range_is_shown_and_saved(distribution, tmp_path):
+    distribution.save(tmp_path / "r.npz")
+    loaded, median = ft.load(tmp_path / "r.npz"), distribution.input_uncertainty.quantile(0.5)
+    assert loaded.input_uncertainty.quantile(0.5) == median
+    assert {"p": 0.5, **median.to_dict()} in loaded.to_dict()["input_uncertainty"]["quantiles"]
+    assert f"over input laws   {median}" in repr(loaded)
+    loaded.report(tmp_path / "r.html")
+    assert str(median) in (tmp_path / "r.html").read_text("utf-8")
+    axes = loaded.plot(tmp_path / "r.png").axes[1]
+    assert "95% of input laws" in axes.get_legend_handles_labels()[1]
+
+
+def test_that_range_counts_failed_runs_and_shared_outputs():
+    def steps(r):
+        return np.where(r < 9, np.nan, np.floor(r))
+
+    inputs, laws = ft.Inputs({"r": ft.fit(VALUES, ["normal"])}), stats.norm(*plausible_normals())
+    for reading, failed in (("failure", laws.cdf(9)), ("safe", 0)):
+        result = ft.distribution(
+            steps, inputs, budget=40_000, method=ft.MonteCarlo(), on_failure=reading, seed=0
+        )
+        assert_spans(
+            result.input_uncertainty.probability(above=11), laws.sf(12) + failed, rtol=0.25
+        )
+
+
+def test_a_distribution_without_fits_has_no_such_range():
+    inputs = ft.Inputs.standard_normal(1)
+    result = ft.distribution(lambda x1: x1, inputs, budget=99, method=ft.MonteCarlo())
+    assert result.input_uncertainty is None
+    assert "input_uncertainty" not in result.to_dict()
 
 
 def test_a_pearson_correlation_between_small_fits():
@@ -118,5 +182,5 @@ def test_a_study_fits_a_column(tmp_path):
     )
     assert repr(ft.fit(VALUES)) in repr(read_study(tmp_path / "s.toml").inputs)
     (tmp_path / "t.csv").write_text(f"no;Yield\n{cells}20;broke\n")
-    with pytest.raises(ft.InputError, match='inputs.r: t.csv: line 22, column yield: "broke"'):
+    with pytest.raises(ft.InputError, match='inputs.r: t.csv: line 22, column Yield: "broke"'):
         read_study(tmp_path / "s.toml")

@@ -7,18 +7,20 @@ from typing import Any
 import numba
 import numpy as np
 import scipy
+from numpy.random import Generator
 
 import fartail
 from fartail.arrays import Floats, Mask
 from fartail.formulas.formula import Formula
 from fartail.formulas.system import System
 from fartail.inputs.joint import Inputs
-from fartail.inputs.plausible import density_ratios
+from fartail.inputs.plausible import density_ratios, has_fitted
 from fartail.inputs.space import Space
 from fartail.methods.method import Outcome, Question
 from fartail.methods.shortfalls import shortfalls
 from fartail.methods.systems.outcome import SystemOutcome
 from fartail.models.model import SOLE, Outputs
+from fartail.results.blocks import blocks_of
 from fartail.results.estimate import Estimate
 from fartail.results.result import Result
 from fartail.results.samples import Samples
@@ -27,6 +29,12 @@ from fartail.runs.evaluator import Evaluator
 from fartail.sampling.smc import systematic
 
 _PLAUSIBLE_LAWS, _REWEIGHTED = 1000, 1000
+# A distribution reweights several times as many samples as an event, so it takes fewer laws.
+_LAWS_OF_A_DISTRIBUTION = 600
+# Reweighted samples should still have a total probability of 1. This is the factor by which one
+# law in ten may miss that.
+_MOST_IMBALANCE = 1.5
+_LEAST_REWEIGHTED = 50
 _MOST_BLANKS = 10_000_000
 
 
@@ -138,33 +146,55 @@ def _result(
 
 
 def with_input_uncertainty(result: Result, inputs: Inputs) -> Result:
-    """Reweights the samples in the event to each plausible law of the fitted inputs."""
-    warnings = [*result.warnings, *inputs._cautions()]
-    spread = None
+    """Reweights the samples to each plausible law of the fitted inputs."""
+    result = replace(result, warnings=(*result.warnings, *inputs._cautions()))
     # A tangent plane leaves out the far tails that make most of this range.
-    if result.estimate and result._standardised is not None and not result._approximate:
-        rng, weights = np.random.default_rng(result.seed), result.samples.weights
-        picks = systematic(np.log(weights + 1e-300), _REWEIGHTED, rng)
-        picks, repeats = np.unique(picks, return_counts=True)
-        ratios = density_ratios(
-            inputs, result._standardised.coordinates[picks], _PLAUSIBLE_LAWS, rng
+    if result._standardised is None or result._approximate or not has_fitted(inputs):
+        return result
+    points, rng = result._standardised.coordinates, np.random.default_rng(result.seed)
+    if result.estimate is None:
+        return _with_plausible_distributions(result, inputs, points, rng)
+    return _with_plausible_probabilities(result, result.estimate.value, inputs, points, rng)
+
+
+def _with_plausible_probabilities(
+    result: Result, average: float, inputs: Inputs, points: Floats, rng: Generator
+) -> Result:
+    picks = systematic(np.log(result.samples.weights + 1e-300), _REWEIGHTED, rng)
+    picks, repeats = np.unique(picks, return_counts=True)
+    ratios = density_ratios(inputs, points[picks], _PLAUSIBLE_LAWS, rng)
+    found = np.minimum(average * (ratios @ repeats) / _REWEIGHTED, 1.0)
+    spread, warnings = Estimate._spanning(found, np.ones(len(found))), list(result.warnings)
+    if average > spread.high:
+        warnings.append(
+            "The probability is an average over input laws, and a few unlikely ones make "
+            "most of it, so it lies above their central range. It is the cautious figure. "
+            "The data do not pin down so far a tail: add tests, or name the families."
         )
-        if ratios is not None:
-            found = np.minimum(result.estimate.value * (ratios @ repeats) / _REWEIGHTED, 1.0)
-            spread = list(vars(Estimate._spanning(found, np.ones(len(found)))).values())
-            if result.estimate.value > spread[2]:
-                warnings.append(
-                    "The probability is an average over input laws, and a few unlikely ones make "
-                    "most of it, so it lies above their central range. It is the cautious figure. "
-                    "The data do not pin down so far a tail: add tests, or name the families."
-                )
-            if len(picks) < 50:
-                warnings.append(
-                    f"The range over plausible input laws rests on only {len(picks)} samples of "
-                    "the event, so it is rough. Raise the budget."
-                )
-    record = {**result._record, "input_uncertainty": spread}
+    if len(picks) < _LEAST_REWEIGHTED:
+        warnings.append(
+            f"The range over plausible input laws rests on only {len(picks)} samples of "
+            "the event, so it is rough. Raise the budget."
+        )
+    record = {**result._record, "input_uncertainty": list(astuple(spread))}
     return replace(result, warnings=tuple(warnings), _record=record)
+
+
+def _with_plausible_distributions(
+    result: Result, inputs: Inputs, points: Floats, rng: Generator
+) -> Result:
+    law, warnings = result._law, result.warnings
+    blocks = blocks_of(law, result.samples, rng)
+    ratios = density_ratios(inputs, points[blocks.picks], _LAWS_OF_A_DISTRIBUTION, rng)
+    reweighting = blocks.reweighted(ratios)
+    masses = np.append(np.add.reduceat(law.mass[0], blocks.starts), law.failed[0])
+    low, high = np.quantile(reweighting.ratios @ masses, [0.05, 0.95])
+    if len(blocks.picks) < _LEAST_REWEIGHTED or low < 1 / _MOST_IMBALANCE or high > _MOST_IMBALANCE:
+        warnings += (
+            "The samples stand poorly for some of the plausible input laws, so the ranges over "
+            "those laws are rough. Raise the budget, or fit only the inputs that matter.",
+        )
+    return replace(result, warnings=warnings, _reweighting=reweighting)
 
 
 def _standardised(

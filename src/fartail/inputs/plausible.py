@@ -10,8 +10,13 @@ from fartail.inputs.space import log_normal
 _STEP = 0.005
 
 
-def density_ratios(inputs: Inputs, points: Floats, count: int, rng: Generator) -> Floats | None:
-    """(laws, points), for points in standard normal space; None if no input was fitted.
+def has_fitted(inputs: Inputs) -> bool:
+    rng = np.random.default_rng(0)
+    return any(variable._plausible(1, rng) for variable in inputs._uncertain().values())
+
+
+def density_ratios(inputs: Inputs, points: Floats, count: int, rng: Generator) -> Floats:
+    """(laws, points), for points in standard normal space.
 
     A fitted input is the average of its plausible laws, so its samples cover them all.
     """
@@ -20,8 +25,6 @@ def density_ratios(inputs: Inputs, points: Floats, count: int, rng: Generator) -
         for name, variable in inputs._uncertain().items()
         if (members := variable._plausible(count, rng))
     }
-    if not fitted:
-        return None
     scores = inputs._joint_scores(points).copy()
     steps = np.array([[-_STEP], [0], [_STEP]])
     values = {axis: own.from_normal(scores[:, axis] + steps) for axis, (own, _) in fitted.items()}

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from fartail.errors import UnresolvedError
 from fartail.figures import BLUE, ORANGE, tidy
 from fartail.results.bars import draw_shares
+from fartail.results.input_uncertainty import InputUncertainty
 from fartail.results.law import WATCHED_TAIL
 from fartail.results.modes import draw_modes
 from fartail.results.panels import PANELS
@@ -89,6 +90,11 @@ def _exceedance(axes: Axes, result: Result) -> None:
         axes.plot(points, np.where(value > 0, value, np.nan), color=colour, label=label)
         axes.fill_between(points, np.maximum(low, 1e-300), high, color=colour, alpha=0.22, lw=0)
         floor = min(floor, np.where(value > 0, value, high).min() / 5)
+    if isinstance(spread := result.input_uncertainty, InputUncertainty):
+        for upper, colour in ((True, BLUE), (False, ORANGE)):
+            limits = np.maximum(spread._tail_ranges(points, upper=upper), 1e-300)
+            axes.plot(points, limits.T, ":", color=colour, lw=1.2)
+        axes.plot([], [], ":", color="0.3", lw=1.2, label="95% of input laws")
     axes.set(yscale="log", ylabel="probability, with 95% band", ylim=(floor, 2))
 
 

@@ -24,7 +24,7 @@ h2 { font-size: 1.1rem; margin: 1.6em 0 .4em; border-bottom: 1px solid #ccc; bre
 h3 { font-size: 1rem; margin: 1em 0 .2em; break-after: avoid }
 table { border-collapse: collapse; margin: .5em 0; font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: .15em 1.4em .15em 0 }
-th { font-weight: 600; min-width: 7em }
+th { font-weight: 600; min-width: 7em; white-space: pre-wrap }
 thead th { border-bottom: 1px solid #ccc }
 img { max-width: 100% }
 #answer table { font-size: 1.1rem }

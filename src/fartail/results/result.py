@@ -15,6 +15,7 @@ from fartail.results.estimate import Estimate
 from fartail.results.event import Event
 from fartail.results.failures import Failure
 from fartail.results.histogram import Histogram, histogram_of
+from fartail.results.input_uncertainty import InputUncertainty, Reweighting
 from fartail.results.law import WATCHED_TAIL, Law
 from fartail.results.samples import Samples
 from fartail.results.sensitivity import Sensitivity, Standardised, analyse
@@ -49,6 +50,8 @@ class Result:
     _record: Mapping[str, Any] = field(default_factory=dict)
     # A column for each mode, which makes the samples a sample of that mode.
     _mode_weights: Floats | None = None
+    # For a distribution with fitted inputs.
+    _reweighting: Reweighting | None = None
 
     def __post_init__(self) -> None:
         samples = (*vars(self.samples).values(), *self.samples._named.values())
@@ -82,10 +85,13 @@ class Result:
     def _quantity(self) -> str:
         return self._record.get("of") or "y"
 
-    @property
-    def input_uncertainty(self) -> Estimate | None:
+    @cached_property
+    def input_uncertainty(self) -> Estimate | InputUncertainty | None:
         """The median and central 95% of the probability over the plausible laws of fitted inputs.
-        None without those, for a distribution, and for methods that have no sample of the event."""
+        For a distribution, its `probability` and `quantile` give the same for any question.
+        None without fitted inputs, and for methods that have no weighted sample of them."""
+        if self._reweighting is not None:
+            return InputUncertainty(self._law, self._reweighting)
         spread = self._record["input_uncertainty"]
         return Estimate(*spread) if spread else None
 

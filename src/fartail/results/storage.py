@@ -12,6 +12,7 @@ import numpy as np
 from fartail.errors import InputError
 from fartail.files import write_whole
 from fartail.results.failures import Failure
+from fartail.results.input_uncertainty import Reweighting
 from fartail.results.law import Law
 from fartail.results.result import Result
 from fartail.results.samples import Samples
@@ -22,6 +23,7 @@ VERSION = 2
 _SCALARS = ("calls", "failed", "budget", "seed", "method", "reason")
 _LAW = ("lower", "upper", "centre", "mass", "error", "failed")
 _SAMPLES = ("points", "outputs", "weights", "predicted")
+_REWEIGHTING = ("starts", "ratios")
 _STANDARDISED = ("coordinates", "log_density", "mixing")
 
 
@@ -43,6 +45,8 @@ def save(result: Result, path: str | PathLike[str]) -> None:
     optional: dict[str, Any] = {f"output_{index}": values for index, values in named}
     if result._mode_weights is not None:
         optional["mode_weights"] = result._mode_weights
+    if result._reweighting is not None:
+        optional |= {f"plausible_{n}": getattr(result._reweighting, n) for n in _REWEIGHTING}
     if (frame := result._standardised) is not None:
         header["axes"] = _spelled(frame.axes)
         optional |= {n: array for n in _STANDARDISED if (array := getattr(frame, n)) is not None}
@@ -76,6 +80,9 @@ def load(path: str | PathLike[str]) -> Result:
                 frame = Standardised(**arrays, axes=_places(header["axes"]))
             named = {n: archive[f"output_{i}"] for i, n in enumerate(header.get("outputs", ()))}
             samples = {name: archive[f"samples_{name}"] for name in _SAMPLES}
+            reweighting = None
+            if "plausible_ratios" in archive:
+                reweighting = Reweighting(*(archive[f"plausible_{n}"] for n in _REWEIGHTING))
             return Result(
                 **{name: header[name] for name in _SCALARS},
                 warnings=tuple(header["warnings"]),
@@ -91,6 +98,7 @@ def load(path: str | PathLike[str]) -> Result:
                 _standardised=frame,
                 _record=header["record"],
                 _mode_weights=archive.get("mode_weights"),
+                _reweighting=reweighting,
             )
     except InputError:
         raise

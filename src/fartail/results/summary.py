@@ -2,14 +2,13 @@
 
 import contextlib
 import textwrap
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from scipy import special
 
 from fartail.errors import UnresolvedError
 from fartail.results.estimate import Estimate
+from fartail.results.input_uncertainty import InputUncertainty
 from fartail.results.result import Result
 from fartail.results.sensitivity import Sensitivity
 from fartail.validation import listing
@@ -66,23 +65,41 @@ def answers(result: Result) -> list[tuple[str, Estimate]]:
         if 0 < estimate.value < 1:
             index = 0.0 - special.ndtri([estimate.value, estimate.high, estimate.low])
             rows.append(("reliability index", Estimate(*map(float, index))))
-        if (spread := result.input_uncertainty) is not None:
+        if isinstance(spread := result.input_uncertainty, Estimate):
             rows.append(("median over input laws", spread))
         return rows
+    rows = []
+    with contextlib.suppress(UnresolvedError):
+        rows.append(("mean", result.mean()))
+    with contextlib.suppress(UnresolvedError):
+        rows.append(("standard deviation", _root(result.moment(2))))
+    ranges = _quantile_ranges(result)
+    for label, p in _quantiles(result).items():
+        with contextlib.suppress(UnresolvedError):
+            rows.append((label, result.quantile(p)))
+            if p in ranges:
+                rows.append(("  over input laws", ranges[p]))
+    return rows
+
+
+def _quantiles(result: Result) -> dict[str, float]:
     tail = result._record["tail"]
     tails = [p for p in (1e-3, 1e-6, 1e-9) if p > tail * 1.001] + [tail]
-    questions: list[tuple[str, Callable[[], Estimate]]] = [
-        ("mean", result.mean),
-        ("standard deviation", lambda: _root(result.moment(2))),
-        *((f"quantile {_short(p)}", partial(result.quantile, p)) for p in tails[::-1]),
-        ("median", partial(result.quantile, 0.5)),
-        *((f"quantile 1 - {_short(p)}", partial(result.quantile, 1 - p)) for p in tails),
-    ]
-    rows = []
-    for label, ask in questions:
-        with contextlib.suppress(UnresolvedError):
-            rows.append((label, ask()))
-    return rows
+    return {
+        **{f"quantile {_short(p)}": p for p in tails[::-1]},
+        "median": 0.5,
+        **{f"quantile 1 - {_short(p)}": 1 - p for p in tails},
+    }
+
+
+def _quantile_ranges(result: Result) -> dict[float, Estimate]:
+    """Over the plausible laws of fitted inputs."""
+    ranges = {}
+    if isinstance(spread := result.input_uncertainty, InputUncertainty):
+        for p in _quantiles(result).values():
+            with contextlib.suppress(UnresolvedError):
+                ranges[p] = spread.quantile(p)
+    return ranges
 
 
 def meaning(result: Result) -> str:
@@ -100,8 +117,9 @@ def meaning(result: Result) -> str:
     elif "error_over_expected" in diagnostics:
         covered = "sampling error and the surrogate's, which true runs have audited"
     fitted = (
-        " The probability is the average over the plausible laws of the fitted inputs. Its range "
-        "over those laws is given apart, and only more data would narrow that."
+        f" The {'probability' if result.estimate else 'distribution'} is the average over the "
+        "plausible laws of the fitted inputs. Its range over those laws is given apart, and only "
+        "more data would narrow that."
     )
     return (
         f"The 95% intervals cover {covered}. They take the model and the inputs as given, and "
@@ -182,7 +200,7 @@ def as_dict(result: Result) -> dict[str, Any]:
     answer: dict[str, Any]
     if result.estimate is not None:
         answer = {"estimate": result.estimate.to_dict(), "event": str(result._event)}
-        if (spread := result.input_uncertainty) is not None:
+        if isinstance(spread := result.input_uncertainty, Estimate):
             answer["input_uncertainty"] = spread.to_dict()
         if result._fails is not None:
             answer["modes"] = {name: _mode_dict(result, name) for name in result.modes}
@@ -198,6 +216,9 @@ def as_dict(result: Result) -> dict[str, Any]:
                 "failed": bins.failed.to_dict(),
             }
         }
+        if result.input_uncertainty is not None:
+            ranges = [{"p": p, **own.to_dict()} for p, own in _quantile_ranges(result).items()]
+            answer["input_uncertainty"] = {"quantiles": ranges}
     return {
         **{key: value for key in ("title", "of") if (value := result._record.get(key))},
         **answer,
