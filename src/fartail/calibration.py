@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from fartail.alignment import by_row, index_of
 from fartail.arrays import Floats
 from fartail.designs import Points
 from fartail.errors import InputError
+from fartail.frames import columns_of, is_unlabelled
 from fartail.inputs.fields import one_each
 from fartail.inputs.joint import Inputs
 from fartail.inputs.marginal import Marginal, as_marginal
@@ -61,7 +63,7 @@ def calibrate(
     *,
     noise: Any,
     budget: int,
-    conditions: Mapping[str, ArrayLike] | None = None,
+    conditions: Mapping[str, ArrayLike] | Any = None,
     seed: int | None = None,
     store: str | PathLike[str] | None = None,
     workers: int = 1,
@@ -72,12 +74,13 @@ def calibrate(
 
     `noise` is the errors' standard deviation: a number, one for each observation, or a distribution
     if it is to be inferred too. `conditions` has further inputs of the model by name, with a value
-    for each observation. The other arguments are those of `distribution`.
+    for each observation: a dict, or a pandas or Polars frame. Rows that pandas has labelled are
+    paired by those labels. The other arguments are those of `distribution`.
     """
     if not isinstance(prior, Inputs):
         raise InputError(f"prior must be an ft.Inputs, not {type(prior).__name__}.")
     data, model, budget = (
-        _Observations(prior, observed, noise, conditions or {}),
+        _Observations(prior, observed, noise, {} if conditions is None else conditions),
         as_model(model),
         whole("budget", budget),
     )
@@ -113,11 +116,12 @@ def calibrate(
             "inputs in their own tails, past about 1%. For such an event, use ft.Density."
         )
     points, columns = prior.from_normal(found.points[:, own]), dict(prior._columns)
-    names = [name for name in prior._axes if isinstance(columns[name], int)]
+    texts = prior._kinds().texts
+    names = [name for name in prior._axes if isinstance(columns[name], int) and name not in texts]
     if isinstance(data.noise, Marginal):
         points = np.column_stack([points, data.noise.from_normal(found.points[:, -1])])
         columns["noise"], names = prior._width, [*names, "noise"]
-    samples = Points(points, found.weights, columns)
+    samples = Points(points, found.weights, columns, texts)
     mixture = found.mixture
     factors = np.linalg.cholesky(mixture.covariances()[:, own, own]).astype(float)
     return Calibration(
@@ -138,23 +142,27 @@ class _Observations:
     noise is the last of the `dimension` unknowns."""
 
     def __init__(self, prior: Inputs, observed: Any, noise: Any, conditions: Any) -> None:
-        self._prior, self.values = prior, np.atleast_1d(numbers("observed", observed))
+        conditions = _by_name(conditions)
+        labels = map(index_of, (observed, *conditions.values(), noise))
+        rows = next(filter(None, labels), None)
+        self._prior = prior
+        self.values = np.atleast_1d(numbers("observed", by_row("observed", observed, rows)))
         if self.values.ndim != 1 or not (count := len(self.values)):
             raise InputError("observed must be a list of one or more outputs.")
-        if not isinstance(conditions, Mapping):
-            raise InputError('conditions must be a dict by name, as {"load": [1, 2, 3]}.')
         self._names = list(conditions)
-        columns = [one_each(name, conditions[name], count, "observation") for name in conditions]
+        columns = [
+            one_each(name, conditions[name], count, "observation", rows) for name in conditions
+        ]
         self.cases, which = np.unique(
             np.column_stack([np.zeros(count), *columns]), axis=0, return_inverse=True
         )
         self.cases, self._case_of = self.cases[:, 1:], which.ravel()
         self.noise: Marginal | Floats
-        if isinstance(noise, Marginal) or hasattr(noise, "support"):
+        if isinstance(noise, Marginal) or callable(getattr(noise, "support", None)):
             self.noise = as_marginal(noise)
             least = self.noise.from_normal(np.array([-7.0]))[0]
         else:
-            self.noise = one_each("noise", noise, count, "observation")
+            self.noise = one_each("noise", noise, count, "observation", rows)
             least = self.noise.min()
         if least <= 0:
             raise InputError("noise is a standard deviation, so it must always be greater than 0.")
@@ -174,7 +182,15 @@ class _Observations:
         columns = {**prior._columns, **{n: prior._width + i for i, n in enumerate(self._names)}}
         derived = {name: formula.names for name, formula in prior._derived.items()}
         described = prior._describe()
-        return Space(prior.dimension + 1, columns, values, log_normal, described, derived=derived)
+        return Space(
+            prior.dimension + 1,
+            columns,
+            values,
+            log_normal,
+            described,
+            derived=derived,
+            kinds=prior._kinds(),
+        )
 
     def log_likelihood(self, points: Floats, evaluator: Evaluator) -> Floats:
         cases = len(self.cases)
@@ -203,6 +219,22 @@ class _Observations:
         if isinstance(self.noise, Marginal):
             return self.noise.from_normal(points[:, -1:])
         return self.noise
+
+
+def _by_name(conditions: Any) -> Mapping[str, Any]:
+    """A frame's columns stay series, which keep their row labels."""
+    if columns_of(conditions) is not None and not (
+        len(conditions.columns) and is_unlabelled(conditions)
+    ):
+        return {str(label): conditions[label] for label in conditions.columns}
+    if isinstance(conditions, list | tuple) and not conditions:
+        return {}
+    if not isinstance(conditions, Mapping):
+        raise InputError(
+            'conditions must be a dict by name, as {"load": [1, 2, 3]}, or a frame with named '
+            "columns."
+        )
+    return conditions
 
 
 def _doubts(found: Tempered) -> list[str]:

@@ -1,12 +1,16 @@
 """Designs on their own, for runs that are made by other means."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fartail.arrays import Floats
 from fartail.errors import InputError
+from fartail.formulas.texts import Texts, decoded
+from fartail.frames import rows_of
 from fartail.inputs.joint import Inputs
 from fartail.sampling.designs import DESIGNS, MOST_SOBOL, normal_design
 from fartail.sampling.reduction import reduce_sample
@@ -17,17 +21,26 @@ _MOST_VALUES, _MOST_REDUCED, _MOST_REDUCED_WIDTH = 100_000_000, 500, 100
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """`points` in the user's units, with `weights` that sum to 1. `["load"]` is one input's."""
+    """`points` in the user's units, with `weights` that sum to 1. `["load"]` is one input's.
+
+    It iterates as rows by name, so `pandas.DataFrame(points)` has a column for each input, or each
+    entry of one, and then "weight".
+    """
 
     points: Floats
     weights: Floats
     _columns: Mapping[str, int | slice]
+    _texts: Texts = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.weights)
 
-    def __getitem__(self, name: str) -> Floats:
-        return self.points[:, self._columns[one_of("input", name, self._columns)]]
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        values = self.points[:, self._columns[one_of("input", name, self._columns)]]
+        return decoded(values, self._texts[name]) if name in self._texts else values
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return rows_of({name: self[name] for name in self._columns}, weight=self.weights)
 
 
 def design(inputs: Inputs, count: int, kind: str = "latin", *, seed: int | None = None) -> Points:
@@ -42,7 +55,7 @@ def design(inputs: Inputs, count: int, kind: str = "latin", *, seed: int | None 
     rng = np.random.default_rng(some_seed(seed))
     if kind != "reduced":
         points = inputs.from_normal(normal_design(kind, count, dimension, rng))
-        return Points(points, np.full(count, 1 / count), inputs._columns)
+        return Points(points, np.full(count, 1 / count), inputs._columns, inputs._kinds().texts)
     if count > _MOST_REDUCED or max(inputs._width, dimension) > _MOST_REDUCED_WIDTH:
         raise InputError(
             f"A reduced design has up to {_MOST_REDUCED} points and {_MOST_REDUCED_WIDTH} columns. "
@@ -52,4 +65,4 @@ def design(inputs: Inputs, count: int, kind: str = "latin", *, seed: int | None 
     points = inputs.from_normal(normal_design("latin", count, dimension, rng))
     varies = np.ptp(sample, axis=0) > 0
     points[:, varies], weights = reduce_sample(sample[:, varies], points[:, varies])
-    return Points(points, weights, inputs._columns)
+    return Points(points, weights, inputs._columns, inputs._kinds().texts)

@@ -1,11 +1,12 @@
 """Inputs known only as a joint density."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fartail.alignment import by_name, labelled
 from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.validation import numbers, whole
@@ -16,8 +17,9 @@ class Density:
     with -inf outside the support.
 
     `start` is one point or several where the density is positive; give some in each separate
-    mode. `names` default to x1, x2, ... `effort` limits the evaluations of the density that go to
-    burn-in and thinning. They never count as runs of the model.
+    mode. `names` default to x1, x2, ..., and pick a frame's columns by their labels. `effort`
+    limits the evaluations of the density that go to burn-in and thinning. They never count as runs
+    of the model.
     """
 
     def __init__(
@@ -31,6 +33,10 @@ class Density:
         if not callable(logpdf):
             raise InputError(f"logpdf must be a function, not {logpdf!r}.")
         self._logpdf = logpdf
+        if (labels := labelled(start)) is not None:
+            order = [f"x{i + 1}" for i in range(len(labels))] if names is None else names
+            if names is not None or isinstance(start, Mapping) or labels.keys() == set(order):
+                start = by_name("start", start, names := list(map(str, order)))
         self._start = np.atleast_2d(numbers("start", start))
         if self._start.ndim != 2 or not self._start.size:
             raise InputError("start must be one point, or an array with one point in each row.")

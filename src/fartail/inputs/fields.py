@@ -1,12 +1,14 @@
 """Random fields by Karhunen-Loeve expansion."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
+from fartail.alignment import by_name, by_row, index_of, labelled
 from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.translation import Translation
@@ -19,6 +21,9 @@ _CORRELATIONS: dict[str, Callable[[Floats], Floats]] = {
     "matern52": lambda r: (1 + 5**0.5 * r + 5 * r**2 / 3) * np.exp(-(5**0.5) * r),
 }
 _MOST_NODES = 4000
+_NUMBERING = re.compile(
+    r"(node|point|element)?[ _]?(id|no|number)?|index|unnamed: \d+", re.IGNORECASE
+)
 
 
 class Expansion:
@@ -55,6 +60,9 @@ class RandomField(Expansion):
     by point. The expansion keeps `modes` terms, or else as many as hold the share `variance`.
     It is taken over the points themselves, or over the box `domain`: a (lower, upper) an axis.
     It is Gaussian, unless a `marginal` takes the place of `mean` and `std`.
+
+    If `points` is a frame, its columns name the axes. A `length` by name then picks among them,
+    and `domain`, `mean` and `std` are matched by their labels.
     """
 
     def __init__(
@@ -70,6 +78,10 @@ class RandomField(Expansion):
         variance: float | None = None,
         domain: ArrayLike | None = None,
     ) -> None:
+        axes, rows = _axes(points, length), index_of(points)
+        if axes:
+            points, length = by_name("points", points, axes), by_name("length", length, axes)
+            domain = _limits(domain, axes)
         sites = numbers("points", points)
         sites = sites[:, None] if sites.ndim == 1 else sites
         if sites.ndim != 2 or not sites.size:
@@ -79,8 +91,8 @@ class RandomField(Expansion):
         lengths = one_each("length", length, sites.shape[1], "axis")
         if marginal is not None and not (mean is None and std is None):
             raise InputError("A marginal sets the mean and std. Give it, or those.")
-        centre = one_each("mean", 0.0 if mean is None else mean, len(sites), "point")
-        scale = one_each("std", 1.0 if std is None else std, len(sites), "point")
+        centre = one_each("mean", 0.0 if mean is None else mean, len(sites), "point", rows)
+        scale = one_each("std", 1.0 if std is None else std, len(sites), "point", rows)
         if lengths.min() <= 0 or scale.min() <= 0:
             raise InputError("A field's length and std must be greater than 0.")
         if not callable(correlation):
@@ -131,8 +143,34 @@ class RandomField(Expansion):
         )
 
 
-def one_each(name: str, values: Any, count: int, each: str) -> Floats:
-    array = numbers(name, values)
+def _axes(points: Any, length: Any) -> list[str]:
+    """The labels of the points' coordinates, if they have any."""
+    if not hasattr(points, "columns") or (columns := labelled(points)) is None:
+        return []
+    if (lengths := labelled(length)) and lengths.keys() <= columns.keys():
+        return [name for name in columns if name in lengths]
+    if columns.keys() - (numbering := set(filter(_NUMBERING.fullmatch, columns))) and numbering:
+        raise InputError(
+            f'points has the column "{min(numbering)}", which would count as a coordinate. Drop it.'
+        )
+    return list(columns)
+
+
+def _limits(domain: Any, axes: list[str]) -> Any:
+    """A row of (lower, upper) for each axis, whether a frame has the axes down or across."""
+    if (found := labelled(domain)) is None:
+        return domain
+    if isinstance(domain, Mapping) or found.keys() & set(axes):
+        return np.sort(by_name("domain", domain, axes).T)
+    down = index_of(domain) or []
+    return np.sort(by_name("domain", domain.T, axes).T) if set(down) & set(axes) else domain
+
+
+def one_each(
+    name: str, values: Any, count: int, each: str, rows: list[Any] | None = None
+) -> Floats:
+    """A series is put in the order of `rows`, which are the labels of what it goes with."""
+    array = numbers(name, by_row(name, values, rows))
     if array.shape not in ((), (count,)):
         raise InputError(f"{name} must be one number, or one for each {each} ({count}).")
     return np.broadcast_to(array, count)

@@ -1,11 +1,13 @@
 """Stationary random processes by spectral representation."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fartail.alignment import by_row, index_of, labelled
 from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.fields import Expansion, one_each
@@ -15,15 +17,18 @@ from fartail.validation import numbers, positive, whole
 _MOST_VALUES, _FINE = 20_000_000, 2**16
 # The largest error allowed in the correlation, at any lag within the record.
 _CLOSE = 0.02
+_FREQUENCY = re.compile(r"freq|omega|\u03c9|rad ?/ ?s|^[wf]\b", re.IGNORECASE)
+_DENSITY = re.compile(r"dens|psd|spectr|power|^[sg](\b|_)", re.IGNORECASE)
+_NOT_ANGULAR = re.compile(r"(?<![a-z])(k?hz|hertz|period)(?![a-z])", re.IGNORECASE)
 
 
 class RandomProcess(Expansion):
     """A stationary process at fixed `times`; the model gets an array of shape (runs, times).
 
     `spectrum` is the one-sided power density over angular frequency, so its integral up to `cutoff`
-    is the variance. It is a function, or rows of (frequency, density) to interpolate. Each of the
-    `terms` frequencies adds two dimensions. With a `marginal`, every value has that law, and the
-    spectrum gives only the shape.
+    is the variance. It is a function, or rows of (frequency, density) to interpolate, which a frame
+    may label so in either order. Each of the `terms` frequencies adds two dimensions. With a
+    `marginal`, every value has that law, and the spectrum gives only the shape.
     """
 
     def __init__(
@@ -36,7 +41,10 @@ class RandomProcess(Expansion):
         mean: ArrayLike | None = None,
         marginal: Any = None,
     ) -> None:
-        instants, cutoff = numbers("times", times), positive("cutoff", cutoff)
+        instants, cutoff = (
+            numbers("times", by_row("times", times, None)),
+            positive("cutoff", cutoff),
+        )
         if instants.ndim != 1 or not instants.size:
             raise InputError("times must be a list of instants.")
         if marginal is not None and mean is not None:
@@ -70,7 +78,10 @@ class RandomProcess(Expansion):
             )
         phases = np.outer(frequencies, instants)
         waves = np.sqrt(powers)[:, None, None] * np.stack([np.cos(phases), np.sin(phases)], axis=1)
-        centre = one_each("mean", 0.0 if mean is None else mean, len(instants), "time")
+        rows = index_of(times) or instants.tolist()
+        if index_of(times) is None and set(index_of(mean) or ()) != set(rows):
+            rows = []
+        centre = one_each("mean", 0.0 if mean is None else mean, len(instants), "time", rows)
         super().__init__(centre, waves.reshape(-1, len(instants)), translation)
 
     def __repr__(self) -> str:
@@ -87,6 +98,35 @@ def _bands(fine: Floats, powers: Floats, count: int) -> tuple[Floats, Floats]:
     return moments[totals > 0] / totals[totals > 0], totals[totals > 0]
 
 
+def _rows(spectrum: Any) -> Any:
+    """A frame's frequencies and densities, in that order. A series has the former as its index."""
+    if (index := index_of(spectrum)) is not None and np.shape(spectrum)[1:] in ((), (1,)):
+        if index == list(range(len(index))):
+            return spectrum
+        _require_angular(str(spectrum.index.name))
+        return np.column_stack([index, np.asarray(spectrum)])
+    if (columns := labelled(spectrum)) is None:
+        return spectrum
+    densities = [name for name in columns if _DENSITY.search(name)]
+    frequencies = [name for name in columns if _FREQUENCY.search(name) and name not in densities]
+    if len(columns) == 2:
+        order = sorted(columns, key=lambda name: (name in densities) - (name in frequencies))
+    elif len(frequencies) == len(densities) == 1:
+        order = frequencies + densities
+    else:
+        raise InputError('spectrum must have two columns, or name them "frequency" and "density".')
+    _require_angular(order[0])
+    return list(zip(*(columns[name] for name in order), strict=False))
+
+
+def _require_angular(label: str) -> None:
+    if _NOT_ANGULAR.search(label):
+        raise InputError(
+            f'spectrum is over angular frequency, and "{label}" is not. Convert it to rad/s: '
+            "multiply frequencies in Hz by 2 pi, and divide their densities by 2 pi."
+        )
+
+
 def _densities(spectrum: Any, frequencies: Floats) -> Floats:
     if callable(spectrum):
         try:
@@ -95,7 +135,7 @@ def _densities(spectrum: Any, frequencies: Floats) -> Floats:
             raise InputError(f"spectrum must work on an array of frequencies: {error}") from error
         found = one_each("spectrum", given, len(frequencies), "frequency")
     else:
-        rows = numbers("spectrum", spectrum)
+        rows = numbers("spectrum", _rows(spectrum))
         if rows.ndim != 2 or rows.shape[1] != 2 or (np.diff(rows[:, 0]) <= 0).any():
             raise InputError(
                 "spectrum must be a function, or rows of (frequency, density) by rising frequency."

@@ -1,12 +1,9 @@
 """Multi-fidelity estimation from tables of runs that were made already."""
 
-import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +11,7 @@ from numpy.typing import ArrayLike
 from fartail.arrays import Floats
 from fartail.asked import whole_law
 from fartail.assembly import Origin, result_of
-from fartail.errors import InputError, at
+from fartail.errors import InputError
 from fartail.inputs.space import GROUPS, Space, log_normal
 from fartail.methods.method import Question
 from fartail.methods.multifidelity import guidance
@@ -24,60 +21,12 @@ from fartail.methods.multifidelity.method import MOST_CHEAP, MOST_PAIRS
 from fartail.methods.multifidelity.nodes import CheapSample, Nodes
 from fartail.results.event import Event
 from fartail.results.result import Result
-from fartail.study.tables import Table, name_key, read_table
+from fartail.study.sources import Columns, Source
+from fartail.study.tables import name_key
 from fartail.surrogates.threads import Threads
 from fartail.validation import listing, one_of, some_seed
 
-Source = str | os.PathLike[str] | Mapping[str, ArrayLike]
-_LABELS = {"", "#", "id", "index", "row", "run", "case", "sample", "seed", "no", "no.", "nr"}
 _LEAST_CHEAP, _SUGGESTED = 100, 10
-
-
-@dataclass(frozen=True)
-class _Columns:
-    """A file's table, or arrays by name. Rows are a file's lines, or count from 0."""
-
-    label: str
-    content: Any
-
-    @classmethod
-    def of(cls, source: Any, role: str) -> "_Columns":
-        if isinstance(source, str | os.PathLike):
-            with at(source):
-                return cls(str(source), read_table(Path(source)))
-        if not hasattr(source, "keys"):
-            raise InputError(
-                f"{role} must be a table's path, or columns by name, not {type(source).__name__}."
-            )
-        return cls(role, source)
-
-    @property
-    def names(self) -> list[str]:
-        """Those of the columns that hold results."""
-        if isinstance(self.content, Table):
-            names = [name for name in self.content.names if self.content.is_numeric(name)]
-        else:
-            names = list(map(str, self.content.keys()))
-        return [name for name in names if name_key(name) not in _LABELS]
-
-    def read(self, names: Sequence[str], blank: str | None = None) -> tuple[Floats, list[int]]:
-        """A row whose `blank` column is empty has not been run, and is passed over."""
-        with at(self.label):
-            if not isinstance(self.content, Table):
-                for name in names:
-                    one_of("column", name, list(map(str, self.content.keys())))
-                try:
-                    values = np.column_stack([np.asarray(self.content[n], float) for n in names])
-                except (TypeError, ValueError):
-                    raise InputError(
-                        "Its columns must hold numbers, and be equally long."
-                    ) from None
-                return values, list(range(len(values)))
-            columns = [self.content.numbers(name, blanks=name == blank) for name in names]
-        run = np.array([value is not None for value in columns[-1]], dtype=bool)
-        return np.array(columns, dtype=float).T[run], np.array(list(self.content.rows))[
-            run
-        ].tolist()
 
 
 def multifidelity(
@@ -98,15 +47,17 @@ def multifidelity(
     `cheap` has the cheap outputs of plain draws from the inputs. `pairs` has the cheap and the
     `fine` output of some runs, which may have been picked by their cheap outputs. By default the
     cheap `columns` are those that both tables have. `diagnostics["next_rows"]` lists the rows of
-    `cheap` that are most worth a fine run.
+    `cheap` that are most worth a fine run: a file's lines, or else positions from 0. A table is a
+    file's path, a dict of columns, or a pandas or Polars frame.
     """
     question = whole_law(edges, tail)
     if below is not None or above is not None:
         question = Question(Event(below, above))
     seed = some_seed(seed)
     one_of("regression", regression, REGRESSIONS)
-    both, alone = _Columns.of(pairs, "pairs"), _Columns.of(cheap, "cheap")
+    both, alone = Columns.of(pairs, "pairs"), Columns.of(cheap, "cheap")
     fine, names = _roles(both, alone, fine, columns)
+    both.require_units_of(alone, names)
     table, lines = both.read([*names, fine], blank=fine)
     x, rows = alone.read(names)
     table, x = (np.where(np.isfinite(values), values, np.nan) for values in (table, x))
@@ -148,7 +99,7 @@ def multifidelity(
 
 
 def _roles(
-    both: _Columns, alone: _Columns, fine: str | None, columns: Sequence[str] | None
+    both: Columns, alone: Columns, fine: str | None, columns: Sequence[str] | None
 ) -> tuple[str, list[str]]:
     if len(both.names) < 2:
         raise InputError(
