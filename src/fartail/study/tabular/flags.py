@@ -65,10 +65,10 @@ def _is_measure(cells: dict[int, str]) -> bool:
 def _run_outs(
     name: str, cells: dict[int, str], values: Mapping[int, float], life: bool, place: str
 ) -> list[int]:
-    yes = [line for line, cell in cells.items() if words.YES.fullmatch(cell)]
-    no = [line for line, cell in cells.items() if words.NO.fullmatch(cell) and line in values]
+    yes = {line for line, cell in cells.items() if words.YES.fullmatch(cell)}
+    no = {line for line, cell in cells.items() if words.NO.fullmatch(cell) and line in values}
     binary = all(line in yes or line in no for line in cells if line in values)
-    said = [line for line, cell in cells.items() if words.RUN_OUT.fullmatch(cell.strip("()[]*. "))]
+    said = {line for line, cell in cells.items() if words.RUN_OUT.fullmatch(cell.strip("()[]*. "))}
     for line, cell in cells.items():
         vague = words.RUN_OUT.search(cell) or words.CUT_SHORT.search(cell)
         if line not in said and vague and (line in values or words.RUN_OUT.search(cell)):
@@ -89,18 +89,18 @@ def _run_outs(
         # "Censored" does not say on which side, and some programs write 1 for "not censored".
         vague_name = words.CENSORING.search(name) or not words.RUN_OUT.search(name)
         if yes and vague_name and not _are_higher(yes, no, values):
-            raise _unclear(yes[0], place, cells, "does not say on which side the true value lies")
+            raise _unclear(min(yes), place, cells, "does not say on which side the true value lies")
         return sorted({*yes, *said})
     if said:
         # "RO" and "DNF" may be initials or a batch, unless the rest of the column fits.
         rest = {cell for line, cell in cells.items() if line not in said and not is_missing(cell)}
-        if not life and len(cells[said[0]]) < 4 and not all(map(words.BROKE.search, rest)):
-            raise _unclear(said[0], place, cells, "may mean a run-out")
-        return said
+        if not life and len(cells[min(said)]) < 4 and not all(map(words.BROKE.search, rest)):
+            raise _unclear(min(said), place, cells, "may mean a run-out")
+        return sorted(said)
     if words.BROKE.search(name) and binary and yes and no:
         if not life or not _are_higher(no, yes, values):
-            raise _unclear(no[0], place, cells, "may mean a run-out")
-        return no
+            raise _unclear(min(no), place, cells, "may mean a run-out")
+        return sorted(no)
     _require_no_code(name, {n: c for n, c in cells.items() if n in values}, values, life, place)
     return []
 
@@ -129,7 +129,7 @@ def _require_no_code(
         raise _unclear(line, place, cells, "may be a code for failures and run-outs")
 
 
-def _are_higher(lines: list[int], others: list[int], values: Mapping[int, float]) -> bool:
+def _are_higher(lines: set[int], others: set[int], values: Mapping[int, float]) -> bool:
     own, rest = ([values[line] for line in some if line in values] for some in (lines, others))
     return bool(own) and bool(rest) and median(own) > median(rest)
 
