@@ -114,7 +114,8 @@ def test_a_mistake_names_the_input(law, message):
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: ft.Choice([235, 355]), "value: probability"),
+        (lambda: ft.Choice(["steel", "alloy"]), "value: probability"),
+        (lambda: ft.design(ft.Inputs({"n": stats.poisson(3)}), 9, "reduced"), "n has separate"),
         (lambda: ft.Choice({235: 0.5, "S355": 0.5}), "not both"),
         (lambda: ft.Choice({"a\nb": 1}), "one line"),
         (lambda: ft.Mixture([ft.Normal(mean=0, std=1)]), "list of"),

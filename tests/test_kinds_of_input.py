@@ -1,8 +1,11 @@
 """Counts, texts, seeds and copulas, on their way through models, methods and study files."""
 
 import json
+import re
 import sys
+import tomllib
 
+import jsonschema
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -10,7 +13,9 @@ import pytest
 from scipy import stats
 
 import fartail as ft
+from fartail.study.json_schema import json_schema
 from tests.checks import assert_covers, assert_unbiased
+from tests.command_line import fartail
 from tests.mixed_inputs import CASES, UNIT
 
 MATERIAL = ft.Choice({"steel": 0.75, "cast iron": 0.25})
@@ -41,6 +46,11 @@ def test_other_methods_take_them_unchanged(method):
     budget = 1_000_000 if isinstance(method, ft.MonteCarlo) else 60_000
     found = case.run(0, method=method, budget=budget).estimate
     assert found.value == pytest.approx(case.truth, rel=0.35)
+
+
+def test_a_design_point_warns_of_separate_values():
+    result = CASES["Named materials, and snow that is mostly 0"].run(0, method=ft.FORM())
+    assert any("separate values of material, snow" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("method", [None, ft.MonteCarlo()])
@@ -113,7 +123,8 @@ def _decks(tmp_path, laws, template, words="", **settings):
     (tmp_path / "solver.py").write_text(
         "import json, sys\n"
         f"with open({str(tmp_path / 'log')!r}, 'a') as log:\n"
-        "    print(json.dumps([open('deck.txt', encoding='utf-8').read(), *sys.argv[1:]]), file=log)\n"
+        "    deck = open('deck.txt', encoding='utf-8').read()\n"
+        "    print(json.dumps([deck, *sys.argv[1:]]), file=log)\n"
         "print(1.5)\n"
     )
     line = f"{sys.executable} -S {tmp_path / 'solver.py'} {words}"
@@ -131,7 +142,7 @@ def test_whole_numbers_reach_a_deck_as_whole_numbers(tmp_path):
     assert len(decks) == len(set(decks)) > 15
     for deck in decks:
         n = int(deck[:2])
-        assert deck == f"{n}|20|20.0|210000000000.0|{n + 20}|{n}.0|  {n}|20.0|{n}.0|{-(-n // 4)}"
+        assert deck == f"{n}|20|20.0|210000000000.0|{n + 20}|{n}.0|  {n}| 20.|{n}.0|{-(-n // 4)}"
 
 
 @pytest.mark.parametrize("shell", [False, True])
@@ -151,7 +162,7 @@ def test_frames_are_matched_by_their_labels(library):
     inputs = ft.Inputs(dict.fromkeys("abc", UNIT), correlation=matrix)
     result = ft.probability(ft.Expression("a + c"), inputs, above=6, budget=30, seed=0)
     assert result.estimate.value == pytest.approx(7.83e-4, rel=0.02)
-    frame = library.DataFrame(result.samples)
+    frame = library.DataFrame(result.samples if library is pd else list(result.samples))
     assert list(frame.columns) == ["a", "b", "c", "y", "weight", "predicted"]
     np.testing.assert_array_equal(frame["c"], result.samples["c"])
     turned = frame[["y", "c", "a", "b"]]
@@ -175,3 +186,55 @@ def test_a_matrixs_rows_are_matched_by_their_labels_too():
         ft.Inputs(laws, correlation=labelled.rename(index={"c": "C"}, columns={"c": "C"}))
     with pytest.raises(ft.InputError, match="must be the same as its columns"):
         ft.Inputs(laws, correlation=labelled.rename(index={"c": "d"}))
+
+
+STUDY = """
+[inputs]
+cracks = { distribution = "scipy.poisson", mu = "0.3 * length" }
+material = { distribution = "choice", values = ["steel", "=iron"], probabilities = [0.9, 0.1] }
+snow = { distribution = "mixture", parts = [[0.7, 0.0], [0.3, { distribution = "gumbel", mean = 2, std = 1 }]] }
+surge = { distribution = "gev", location = 2, scale = 0.3, shape = 0.1, unit = "m" }
+rain = { distribution = "gamma", quantiles = [[0.05, 6], [0.95, 70]], shift = 1 }
+fy = { data = "tests.csv", column = "yield" }
+seed = { distribution = "seed" }
+length = 10
+
+[[copulas]]
+family = "gumbel"
+inputs = ["surge", "rain"]
+tau = 0.5
+
+[model]
+expression = "(12 * snow + 40 * surge + rain) * (1 + 0.05 * cracks) * where(material == 'steel', 1, 1.2)"
+
+[question]
+fails = "y > fy"
+
+[run]
+budget = 40
+seed = 1
+"""  # noqa: E501
+
+
+@pytest.mark.long
+def test_a_study_file_from_check_to_export_and_import(tmp_path):
+    results = [352, 371, 388, 349, ">400", 366, 359, 380]
+    rows = "".join(f"A{place},{value}\n" for place, value in enumerate(results, 1))
+    (tmp_path / "tests.csv").write_text(f"specimen,yield\n{rows}Spec minimum,275\n")
+    for name in ("study.toml", "again.toml"):
+        (tmp_path / name).write_text(STUDY)
+    jsonschema.validate(tomllib.loads(STUDY), json_schema())
+
+    checked = fartail("check", "study.toml", cwd=tmp_path).stdout
+    assert 'Left out line 10 ("Spec minimum")' in checked
+    assert re.search(r"rain +\S+ +\S+ +6 +\S+ +70 ", checked)
+    assert (tmp_path / "study.fartail" / "inputs.png").stat().st_size > 10_000
+
+    assert fartail("run", "study.toml", cwd=tmp_path).returncode == 0
+    assert "Left out line 10" in (tmp_path / "study.fartail" / "report.html").read_text("utf-8")
+    fartail("export", "study.toml", "-o", "runs.csv", cwd=tmp_path)
+    table = pd.read_csv(tmp_path / "runs.csv")
+    assert set(table["material"]) == {"steel", "'=iron"}
+    assert table["cracks"].dtype.kind == "i"
+    assert "Stored 40 runs" in fartail("import", "again.toml", "runs.csv", cwd=tmp_path).stdout
+    assert "40 were there" in fartail("import", "study.toml", "runs.csv", cwd=tmp_path).stdout

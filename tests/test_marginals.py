@@ -147,6 +147,13 @@ def test_values_keep_their_digits_beside_a_cut_at_zero(mean, side):
     np.testing.assert_allclose(normals(law, wanted), side * u, rtol=1e-9)
 
 
+def test_a_cut_that_rules_out_some_of_a_fits_laws():
+    peaks = ft.fit([5.1, 5.2, 5.25, 5.4, 5.5, 5.7, 5.9, 6.1, 6.5, 7.0, 7.8, 9.4], ["pareto"])
+    members = ft.Truncated(peaks, lower=12)._plausible(100, np.random.default_rng(0))
+    assert len(members) == 100
+    assert min(member._computed(np.zeros(1))[0] for member in members) > 12
+
+
 def test_lognormal_by_its_own_moments():
     law = ft.LogNormal(mean=500, std=270)
     assert values(law, [0])[0] == pytest.approx(439.95, abs=0.005)

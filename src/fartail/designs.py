@@ -56,6 +56,11 @@ def design(inputs: Inputs, count: int, kind: str = "latin", *, seed: int | None 
     if kind != "reduced":
         points = inputs.from_normal(normal_design(kind, count, dimension, rng))
         return Points(points, np.full(count, 1 / count), inputs._columns, inputs._kinds().texts)
+    if stepped := inputs._kinds().stepped:
+        raise InputError(
+            f"A reduced design moves its points freely, but {min(stepped)} has separate values. "
+            'Use "latin" or "sobol".'
+        )
     if count > _MOST_REDUCED or max(inputs._width, dimension) > _MOST_REDUCED_WIDTH:
         raise InputError(
             f"A reduced design has up to {_MOST_REDUCED} points and {_MOST_REDUCED_WIDTH} columns. "

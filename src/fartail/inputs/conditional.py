@@ -9,7 +9,7 @@ import numpy as np
 from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.formulas.formula import Formula
-from fartail.inputs.marginal import ImpossibleError, Marginal, as_marginal
+from fartail.inputs.marginal import ImpossibleError, Marginal, as_marginal, cautions_within
 
 
 class Draws(np.ndarray[Any, Any]):
@@ -25,8 +25,11 @@ class Conditional(Marginal):
     ) -> None:
         self._label, self._make = label, make
         self._arguments = _replaced((tuple(positional), named), _parsed)
-        self.formulas: list[Formula] = []
-        _replaced(self._arguments, lambda part: self.formulas.extend(_formulas_in(part)))
+        parts: list[Any] = []
+        _replaced(self._arguments, parts.append)
+        self.formulas: list[Formula] = [own for part in parts for own in _formulas_in(part)]
+        self._inner = [part for part in parts if isinstance(part, Marginal)]
+        self._account = tuple(sentence for part in self._inner for sentence in part._account)
         self.names = tuple(dict.fromkeys(name for own in self.formulas for name in own.names))
 
     def given(self, values: Mapping[str, Floats], count: int | None = None) -> Marginal:
@@ -47,6 +50,9 @@ class Conditional(Marginal):
             law = self._make(*positional, **named)
             law._require_sound()
         return law
+
+    def _cautions(self) -> tuple[str, ...]:
+        return cautions_within(self._inner)
 
     def take_kind(self, values: Mapping[str, Floats]) -> None:
         """Its values are of the same kind in every draw, so one shows that."""
@@ -84,6 +90,8 @@ class Conditioning(ABCMeta):
     """A class of laws that gives a `Conditional` when a formula is among its arguments."""
 
     def __call__(cls, *positional: Any, **named: Any) -> Any:
+        kind: Any = cls
+        kind._require_form(*positional, **named)
         if has_formula((positional, named)):
             return Conditional(cls.__name__, cls, positional, named)
         return super().__call__(*positional, **named)

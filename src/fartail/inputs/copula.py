@@ -51,7 +51,7 @@ class Copula:
         if not isinstance(rotation, Real) or rotation not in ROTATIONS:
             raise InputError(f"rotation must be 0, 90, 180 or 270, not {rotation!r}.")
         first, others = ROTATIONS[rotation]
-        self._signs = np.array([first] + [others] * (len(names) - 1), dtype=float)[:, None]
+        self._signs: Floats = np.array([first] + [others] * (len(names) - 1), dtype=float)[:, None]
         self._map: rosenblatt.Rosenblatt | None
         if self.family in ARCHIMEDEAN:
             self._map = self._archimedean(tau, theta, df)
@@ -63,7 +63,9 @@ class Copula:
                 '"student" copula, with a tau for each pair.'
             )
         given = {"tau": tau, "theta": theta, "df": df, "rotation": rotation or None}
-        self._settings = {key: value for key, value in given.items() if value is not None}
+        self._settings: dict[str, Any] = {
+            key: value for key, value in given.items() if value is not None
+        }
 
     def _archimedean(self, tau: Any, theta: Any, df: Any) -> rosenblatt.Rosenblatt | None:
         kind: Any = ARCHIMEDEAN[self.family]

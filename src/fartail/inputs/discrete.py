@@ -38,7 +38,7 @@ class Atoms(Stepped):
     def from_normal(self, u: Floats) -> Floats:
         if self._edges.ndim == 1:
             return self._steps(np.clip(u, -NORMAL_LIMIT, NORMAL_LIMIT))
-        return self._values[(self._edges[1:-1] < u).sum(axis=0)]
+        return np.asarray(self._values[(self._edges[1:-1] < u).sum(axis=0)])
 
     def _score(self, x: Floats) -> Floats:
         place = self._values.searchsorted(x, "right")
@@ -57,12 +57,15 @@ class Atoms(Stepped):
 class Choice(Atoms, metaclass=Conditioning):
     """One of a few numbers, or of a few texts, as `{value: probability}`."""
 
-    def __init__(self, options: Mapping[Any, Any]) -> None:
+    @staticmethod
+    def _require_form(options: Any = None, *positional: Any, **named: Any) -> None:
         if not isinstance(options, Mapping) or not options:
             raise InputError(
                 f"A choice is a table of value: probability, as {{235: 0.2, 355: 0.8}}, not "
                 f"{options!r}."
             )
+
+    def __init__(self, options: Mapping[Any, Any]) -> None:
         self._options = dict(options)
         if all(isinstance(key, str) for key in options):
             if odd := [text for text in options if not (text and text.isprintable())]:

@@ -2,14 +2,14 @@
 
 import math
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import optimize, special
 
 from fartail.arrays import Floats
 from fartail.inputs import variates
-from fartail.inputs.family import ABSENT, Quantiles, plain, through
+from fartail.inputs.family import ABSENT, Forms, Quantiles, plain, through
 from fartail.inputs.family import Family as Family
 from fartail.inputs.marginal import (
     NORMAL_LIMIT,
@@ -21,6 +21,7 @@ from fartail.inputs.marginal import (
 from fartail.inputs.piecewise import Steps, inverse_of
 
 _MOMENTS, _QUANTILES = ("mean", "std"), ("quantiles",)
+_EXTREME_FORMS = ("location", "scale", "shape"), ("quantiles", "shape")
 # A shape that is sought from quantiles lies in this range.
 _LEAST_SHAPE, _MOST_SHAPE = 0.01, 1e9
 
@@ -33,7 +34,9 @@ class Normal(Family):
     def __init__(
         self, *, mean: float = ABSENT, std: float = ABSENT, quantiles: Quantiles = ABSENT
     ) -> None:
-        self._mean, self._std = through(quantiles, np.asarray) if quantiles else (mean, std)
+        if quantiles:
+            mean, std = through(quantiles, np.asarray)
+        self._mean, self._std = mean, std
 
     def from_normal(self, u: Floats) -> Floats:
         return self._mean + self._std * np.asarray(u)
@@ -110,7 +113,7 @@ class GEV(Family):
     """The generalised extreme value distribution. A positive `shape` gives a heavy upper tail, and
     a negative one an upper bound (Coles 2001). SciPy's `c` has the other sign."""
 
-    forms = (("location", "scale", "shape"), ("quantiles", "shape"))
+    forms: ClassVar[Forms] = _EXTREME_FORMS
     signs = ("scale",)
 
     def __init__(
@@ -122,9 +125,9 @@ class GEV(Family):
         quantiles: Quantiles = ABSENT,
     ) -> None:
         self._shape = np.where(np.abs(shape) < 1e-100, 1e-100, shape)
-        self._location, self._scale = (
-            through(quantiles, self._standard) if quantiles else (location, scale)
-        )
+        if quantiles:
+            location, scale = through(quantiles, self._standard)
+        self._location, self._scale = location, scale
 
     def from_normal(self, u: Floats) -> Floats:
         return self._location + self._scale * self._standard(u)
@@ -154,7 +157,7 @@ class Pareto(GEV):
     """The generalised Pareto distribution, of values over the threshold `location`. Its `shape` is
     as the GEV's."""
 
-    forms = (*GEV.forms, ("scale", "shape"))
+    forms = (*_EXTREME_FORMS, ("scale", "shape"))
 
     def _unbent(self, u: Floats) -> Floats:
         return variates.exponential(u)
@@ -186,7 +189,7 @@ class Weibull(Family):
                 lambda: "A Weibull's std must be between 1e-5 and 1e5 times its mean.",
             )
             if np.ndim(variation):
-                inverse = _inverse_shapes()(np.log(variation))
+                inverse: Any = _inverse_shapes()(np.log(variation))
                 shape, scale = 1 / inverse, mean / special.gamma(1 + inverse)
             else:
                 target = math.log1p(variation**2)
@@ -343,7 +346,11 @@ class Beta(Family):
         self._lower, self._upper, self._width = lower, upper, width
 
     def from_normal(self, u: Floats) -> Floats:
-        return self._table(u) if self._tabulated and self._table else self._computed(u)
+        return (
+            self._quantile_table(u)
+            if self._tabulated and self._quantile_table
+            else self._computed(u)
+        )
 
     def _computed(self, u: Floats) -> Floats:
         tail, upper = nearer_tail(u)

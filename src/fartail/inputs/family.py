@@ -15,6 +15,7 @@ from fartail.validation import closest, fraction, number
 
 # The metaclass has made sure that one whole form is present, so an absent value is never read.
 ABSENT: Any = None
+Forms = tuple[tuple[str, ...], ...]
 Quantiles = Mapping[float, float]
 
 
@@ -48,7 +49,7 @@ class Family(Marginal, metaclass=_Checked):
     """`forms` lists the sets of parameters, any one of which defines the distribution. Those in
     `signs` must be positive. Any parameter may have a value for each draw."""
 
-    forms: ClassVar[tuple[tuple[str, ...], ...]]
+    forms: ClassVar[Forms]
     optional: ClassVar[tuple[str, ...]] = ()
     signs: ClassVar[tuple[str, ...]] = ("std", "log_std", "scale", "shape", "rate", "alpha", "beta")
     parameters: dict[str, Any]

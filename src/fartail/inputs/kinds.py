@@ -46,7 +46,10 @@ class Kinds:
             whole |= {name} if formula.is_whole(whole) else set()
             fixed |= {name} if fixed >= variables.keys() & formula.names else set()
         return cls(
-            *map(frozenset, (whole, fixed, having("_stepped"), being(Seed))),
+            frozenset(whole),
+            frozenset(fixed),
+            frozenset(having("_stepped")),
+            frozenset(being(Seed)),
             {name: dict(variables[name]._texts) for name in having("_texts")},
             {name: variables[name].names for name in being(Conditional)},
         )

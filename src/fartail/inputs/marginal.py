@@ -1,7 +1,7 @@
 """The law of one variable, as a monotone map from a standard normal."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -43,7 +43,7 @@ class Marginal(ABC):
         """The inverse of `from_normal`."""
 
     def _computed(self, u: Floats) -> Floats:
-        """`from_normal`, without the `_table`."""
+        """`from_normal`, without the `_quantile_table`."""
         return self.from_normal(u)
 
     def _score(self, x: Floats) -> Floats:
@@ -65,13 +65,18 @@ class Marginal(ABC):
         return self._stepped
 
     @cached_property
-    def _table(self) -> Steps | None:
+    def _quantile_table(self) -> Steps | None:
         """`from_normal`, as the inverse of `_score`. None if there are parameters for each draw."""
         if self._score(np.zeros(1)).size > 1:
             return None
         knots = self._landmarks()
         knots = np.append(knots, just_under(knots)) if self._stepped else knots
         return inverse_of(lambda x: self._score(x).clip(-TABLE_LIMIT, TABLE_LIMIT), knots)
+
+    @staticmethod
+    def _require_form(*positional: Any, **named: Any) -> None:
+        """Checks the arguments before any text among them is taken for a formula."""
+        return
 
     def _require_sound(self) -> None:
         """Raises the mistakes that wait until the input's name is known."""
@@ -114,6 +119,13 @@ def require(holds: Any, message: Callable[[], str]) -> None:
         raise InputError(message())
 
 
+def cautions_within(parts: Sequence[Marginal]) -> tuple[str, ...]:
+    """Those of a law that is made of these, and has no plausible laws of its own."""
+    fitted = any(part._plausible(1, np.random.default_rng(0)) for part in parts)
+    left_out = "The range over plausible input laws leaves out the fit that this input is made of."
+    return (*(own for part in parts for own in part._cautions()), *[left_out] * fitted)
+
+
 def from_tails(below: Floats, above: Floats) -> Floats:
     """The standard normal value with these two tail probabilities, from the smaller one."""
     return np.asarray(np.where(below <= above, special.ndtri(below), -special.ndtri(above)))
@@ -130,7 +142,7 @@ def middle_of(start: Floats, end: Floats) -> Floats:
     return from_tails(*((special.ndtr(s * start) + special.ndtr(s * end)) / 2 for s in (1, -1)))
 
 
-def just_under(x: Floats) -> Floats:
+def just_under(x: Floats | float) -> Floats:
     return np.asarray(np.nextafter(x, -np.inf))
 
 

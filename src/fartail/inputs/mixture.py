@@ -5,7 +5,6 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.random import default_rng
 from scipy import special
 
 from fartail.arrays import Floats
@@ -17,6 +16,7 @@ from fartail.inputs.marginal import (
     Marginal,
     Stepped,
     as_marginal,
+    cautions_within,
     from_tails,
     least_reaching,
 )
@@ -48,8 +48,8 @@ class Mixture(Stepped, metaclass=Conditioning):
         return True
 
     def from_normal(self, u: Floats) -> Floats:
-        if self._table is not None:
-            return self._table(u)
+        if self._quantile_table is not None:
+            return self._quantile_table(u)
         ends = [part.from_normal(u) for part in self._parts]
         return least_reaching(self._score, u, np.min(ends, axis=0), np.max(ends, axis=0))
 
@@ -67,9 +67,7 @@ class Mixture(Stepped, metaclass=Conditioning):
             part._require_sound()
 
     def _cautions(self) -> tuple[str, ...]:
-        fitted = any(part._plausible(1, default_rng(0)) for part in self._parts)
-        left_out = "The range over plausible input laws leaves out a fit inside a mixture."
-        return (*(own for part in self._parts for own in part._cautions()), *[left_out] * fitted)
+        return cautions_within(self._parts)
 
     def __repr__(self) -> str:
         return f"Mixture({list(zip(self._chances.tolist(), self._parts, strict=True))})"

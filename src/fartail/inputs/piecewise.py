@@ -78,9 +78,9 @@ def _pieces(x: Floats, y: Floats, tolerance: float) -> tuple[Floats, Mask]:
     fits = sound & (errors <= allowed * scale * run / 2 + 8 * resolution)
     terms = terms[..., 0]
     # What is too short to fit becomes a straight line, or at a jump its upper end.
-    short = ~fits & ((rise <= allowed) | (run <= 256 * resolution))
+    short: Mask = ~fits & ((rise <= allowed) | (run <= 256 * resolution))
     terms[short], jumps = 0, run <= resolution
-    terms[short, 1] = (run / 2)[short]
+    terms[short, 1] = run[short] / 2
     terms[:, 0] += middle
     ends = np.where(jumps, x[:, -1], x[:, 0]), x[:, -1]
     return np.column_stack([centre, scale, *ends, terms]), fits | short

@@ -52,6 +52,8 @@ class Space:
     # The names that each derived input's formula uses.
     derived: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     kinds: Kinds = PLAIN
+    # For each input that was fitted to a file, which of its rows were used.
+    accounts: Mapping[str, str] = field(default_factory=dict)
     # Whether there is a copula other than the Gaussian, and `Inputs._joint_scores`.
     joined: bool = False
     scores: Callable[[Floats], Floats] = np.asarray
@@ -68,13 +70,15 @@ class Space:
     def width(self) -> int:
         return len(labels(self.columns))
 
-    def sources(self, names: Iterable[str]) -> set[str]:
-        """The inputs among these names, and all that they are derived from."""
+    def sources(self, names: Iterable[str], *, conditions: bool = False) -> set[str]:
+        """The inputs among these names, and all that they are derived from; with `conditions`, or
+        that their parameters depend on."""
         found, pending = set[str](), list(names)
         while pending:
             if (name := pending.pop()) in self.columns and name not in found:
                 found.add(name)
                 pending += self.derived.get(name, ())
+                pending += self.kinds.parents.get(name, ()) * conditions
         return found
 
     def named(self, point: Floats) -> dict[str, Any]:
@@ -138,6 +142,7 @@ def as_space(inputs: Any) -> Space:
         has_process=any(isinstance(v, RandomProcess) for v in inputs._variables.values()),
         derived={name: formula.names for name, formula in inputs._derived.items()},
         kinds=inputs._kinds(),
+        accounts=inputs._accounts(),
         joined=bool(inputs._copulas),
         scores=inputs._joint_scores,
     )

@@ -1,6 +1,8 @@
 """Any law, cut at one end or both."""
 
 import math
+from contextlib import suppress
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -69,7 +71,11 @@ class Truncated(Marginal, metaclass=Conditioning):
         return self._parent._tabulated
 
     def from_normal(self, u: Floats) -> Floats:
-        return self._table(u) if self._tabulated and self._table else self._computed(u)
+        return (
+            self._quantile_table(u)
+            if self._tabulated and self._quantile_table
+            else self._computed(u)
+        )
 
     def _computed(self, u: Floats) -> Floats:
         tail, upper = nearer_tail(u)
@@ -102,7 +108,11 @@ class Truncated(Marginal, metaclass=Conditioning):
     def _plausible(self, count: int, rng: Generator) -> list[Marginal]:
         limits = {"lower": self._lower, "upper": self._upper}
         given = {key: limit for key, limit in limits.items() if math.isfinite(limit)}
-        return [Truncated(member, **given) for member in self._parent._plausible(count, rng)]
+        members: list[Marginal] = []
+        for member in self._parent._plausible(count, rng):
+            with suppress(InputError):  # the limits rule this one out
+                members.append(Truncated(member, **given))
+        return list(islice(cycle(members), count))
 
     def _cautions(self) -> tuple[str, ...]:
         return self._parent._cautions()

@@ -68,6 +68,7 @@ def write_report(result: Result, path: str | PathLike[str]) -> None:
         "sensitivity": ("What drives it", _sensitivity(result)),
         "failures": ("Failed runs", _failures(result)),
         "inputs": ("Inputs", _pairs(_grouped(record["inputs"]))),
+        "data": ("Measured values", _pairs(record.get("data", {}).items())),
         "units": ("Units", _pairs(record.get("units", {}).items())),
         "repeat": ("To repeat it", _pairs(repeat)),
     }

@@ -18,8 +18,8 @@ class Samples:
 
     `outputs` is the number that the method followed: the only output, `of`, or an event's margin.
     `weights` sum to 1. `predicted` marks the outputs that came from a surrogate, not a true run.
-    Other outputs are NaN there. Iterating gives each point as a dict, from which pandas and Polars
-    make a frame.
+    Other outputs are NaN there. Iterating gives each point as a dict, so
+    `pandas.DataFrame(samples)` and `polars.DataFrame(list(samples))` are tables.
     """
 
     points: Floats

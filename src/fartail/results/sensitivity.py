@@ -61,8 +61,7 @@ class Sensitivity:
         rows[0] += [f"likeliest point {i + 1}" for i in range(len(self.points))]
         for name, share in list(self.shares.items())[:_MOST_LISTED]:
             values = [p[name] for p in self.points]
-            shown = ["(a field)" if isinstance(v, list) else f"{v:.5g}" for v in values]
-            rows.append([name, f"{share:.1%}", self.directions[name], *shown])
+            rows.append([name, f"{share:.1%}", self.directions[name], *map(_shown, values)])
         return rows
 
     def _sobol_table(self) -> list[list[str]]:
@@ -110,7 +109,7 @@ def analyse(
     directions = {}
     for name, share in shares.items():
         at = frame.axes[name]
-        if share < 0.005 or isinstance(at, slice):
+        if share < 0.005 or isinstance(at, slice) or name in samples._texts:
             directions[name] = ""
         elif variances[at] - before[at] > means[at] ** 2:
             directions[name] = "either"
@@ -123,14 +122,19 @@ def analyse(
     else:
         # Among many idle inputs, any two samples would seem to lie in different directions.
         telling = shifts + spreads >= 0.3 * np.mean(shifts + spreads)
-        rows = samples.points[
-            inside[_likeliest(pulls[:, telling], weights, frame.log_density[inside])]
-        ]
-        points = [{n: row[at].tolist() for n, at in samples.columns.items()} for row in rows]
+        best = inside[_likeliest(pulls[:, telling], weights, frame.log_density[inside])]
+        values = {name: samples[name][best].tolist() for name in samples.columns}
+        points = [{name: own[k] for name, own in values.items()} for k in range(len(best))]
     sobol = diagnostics.get("sobol") or {"first_order": {}, "total": {}}
     ranked = sorted(sobol["total"], key=sobol["total"].get, reverse=True)
     first, total = ({n: Estimate(*sobol[key][n]) for n in ranked} for key in sobol)
     return Sensitivity(str(event), dict(shares), directions, points, first, total)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    return "(a field)" if isinstance(value, list) else f"{value:.5g}"
 
 
 def _likeliest(u: Floats, weights: Floats, log_density: Floats) -> list[int]:

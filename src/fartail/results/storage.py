@@ -11,6 +11,7 @@ import numpy as np
 
 from fartail.errors import InputError
 from fartail.files import write_whole
+from fartail.formulas.texts import code_of
 from fartail.results.failures import Failure
 from fartail.results.input_uncertainty import Reweighting
 from fartail.results.law import Law
@@ -39,6 +40,7 @@ def save(result: Result, path: str | PathLike[str]) -> None:
         "reading": result._law.reading,
         "spacing": result._law.spacing,
         "columns": _spelled(result.samples.columns),
+        "texts": {name: list(own.values()) for name, own in result.samples._texts.items()},
         "outputs": list(result.samples._named),
     }
     named = enumerate(result.samples._named.values())
@@ -80,6 +82,7 @@ def load(path: str | PathLike[str]) -> Result:
                 frame = Standardised(**arrays, axes=_places(header["axes"]))
             named = {n: archive[f"output_{i}"] for i, n in enumerate(header.get("outputs", ()))}
             samples = {name: archive[f"samples_{name}"] for name in _SAMPLES}
+            texts = {n: {code_of(t): t for t in own} for n, own in header.get("texts", {}).items()}
             reweighting = None
             if "plausible_ratios" in archive:
                 reweighting = Reweighting(*(archive[f"plausible_{n}"] for n in _REWEIGHTING))
@@ -87,7 +90,7 @@ def load(path: str | PathLike[str]) -> Result:
                 **{name: header[name] for name in _SCALARS},
                 warnings=tuple(header["warnings"]),
                 failures=tuple(Failure(**failure) for failure in header["failures"]),
-                samples=Samples(**samples, columns=columns, _named=named),
+                samples=Samples(**samples, columns=columns, _named=named, _texts=texts),
                 _law=Law(
                     **{n: archive[f"law_{n}"] for n in _LAW},
                     draws=header["draws"],

@@ -6,7 +6,7 @@ from typing import Any
 
 from fartail.inputs import copula
 from fartail.inputs.families import FAMILIES
-from fartail.inputs.fitting.candidates import CANDIDATES
+from fartail.inputs.fitting.fit import FITTED_FAMILIES
 from fartail.methods.multicanonical.refinement import LocalGP
 from fartail.methods.multifidelity.link import REGRESSIONS
 from fartail.runs.failures import POLICIES
@@ -60,7 +60,7 @@ def _variables() -> list[Schema]:
         named.append(_settings(kind, "distribution", name))
         named[-1]["properties"]["unit"] = _TEXT
     scipy = _table({"distribution": {**_TEXT, "pattern": r"^scipy\."}, **cut})
-    families = {"type": "array", "items": {"enum": list(CANDIDATES)}}
+    families = {"type": "array", "items": {"enum": list(FITTED_FAMILIES)}}
     fitted = _table({"data": _TEXT, "column": value, "sheet": _TEXT, "families": families, **cut})
     return [
         *({**table, "required": ["distribution"]} for table in named),

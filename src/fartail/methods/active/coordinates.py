@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fartail.arrays import Floats
+from fartail.arrays import Floats, Ints
 from fartail.inputs.space import Space, positions
 from fartail.surrogates.gp.emulator import Coordinates
 
@@ -44,7 +44,8 @@ def _continuous(
     centre = space.values(np.zeros((1, space.dimension)))[0, columns]
     near, ahead, behind = (space.values(k * identity)[:, columns] - centre for k in (1, 2, -2))
     moves = np.abs(ahead - behind) > 1e-12 * np.abs(ahead - behind).max(axis=0)
-    axes, varies = np.flatnonzero(moves.any(axis=1)), np.flatnonzero(moves.any(axis=0))
+    axes: Ints = np.flatnonzero(moves.any(axis=1))
+    varies = np.flatnonzero(moves.any(axis=0))
     if scores is not None and space.axes is not None:
         axes = positions(space.axes, [name for name in names if name in space.axes])
     elif not len(axes):

@@ -20,8 +20,9 @@ from fartail.sampling.smc import systematic
 
 POOL_SIZE = 4096
 # A limit state that fewer points pass is approached through this many, the furthest along.
-# It is far off if they are this many standard deviations short of it.
-_ELITE, _FAR = 120, -2.0
+# Many limit states share the second number, or each would want more than its part of the pool. One
+# is far off if those points are this many standard deviations short of it.
+_ELITE, _ALL_ELITES, _FAR = 120, 800, -2.0
 _MOST_ROUNDS = 8
 # Errors are magnified to reach this share of the pool.
 _NEAR = 0.025
@@ -32,11 +33,13 @@ _DRAWS, _LEAST_WORTH, _PER_COMPONENT, _MOST_COMPONENTS = (600, 20), (30, 3), (20
 _FITTED_SHARE, _BROAD_SHARE, _WIDE_SHARE = 0.5, 0.3, 0.25
 # Rounds end when the pool's worth gains less than this, in its logarithm.
 _STALLED = 0.15
-# The mixture serves once the sample of each limit state is worth this many points.
-_SERVING = 100
+# The mixture serves once the sample of each limit state is worth this many points. One that
+# falls short gets a larger share of it, up to so many times.
+_SERVING, _MOST_FAVOUR = 100, 10
 # With a pool that is worth this many times fewer points than it has, in so many dimensions, the
 # mixture gains up to this many design points, with this weight.
-_POOR, _MANY_DIMENSIONS, _DESIGN_POINTS, _DESIGN_SHARE = 5, 15, 200, 1.6
+# That is if they explain half of the sample as well as the fit does. Under the last share, they go.
+_POOR, _MANY_DIMENSIONS, _DESIGN_POINTS, _DESIGN_SHARE, _LEAST_EARNED = 5, 15, 200, 1.6, 0.15
 # No event is pursued past this probability.
 DEEPEST = 1e-25
 # One that no point reaches is taken to be this rare.
@@ -138,16 +141,18 @@ def follow(
     proposal: Mixture, surrogate: Surrogate, aim: Aim, rng: Generator, rounds: int = 1
 ) -> tuple[Pool, Mixture]:
     """The cross-entropy method (Rubinstein 1997), for `rounds` or until the pool serves. The target
-    has an equal share for each limit state, and for a distribution's is multicanonical."""
+    has a share for each limit state, and for a distribution's is multicanonical."""
     before = -np.inf
     for done in range(1, _MOST_ROUNDS + 1):
         pool = pool_of(*draw(proposal, POOL_SIZE, rng), surrogate, aim)
-        elite = np.partition(pool.depths, -_ELITE, axis=0)[-_ELITE]
-        targets = pool.live[:, None] * special.ndtr(_on_the_way(pool, elite))
+        count = min(_ELITE, _ALL_ELITES // max(len(pool.tails), 1))
+        elite = np.partition(pool.depths, -count, axis=0)[-count]
+        targets = pool.live[:, None] * special.ndtr(_on_the_way(pool, elite, count))
         masses = targets.sum(axis=0)
         targets = targets[:, masses > DEEPEST] / masses[masses > DEEPEST]
-        short = (elite[masses > DEEPEST] < _FAR) | (np.square(targets).sum(axis=0) > 1 / _SERVING)
-        target = targets.sum(axis=1)
+        want = _SERVING * np.square(targets).sum(axis=0)
+        short, shares = (elite[masses > DEEPEST] < _FAR) | (want > 1), want.clip(1, _MOST_FAVOUR)
+        target = targets @ (shares * len(shares) / (shares.sum() or 1.0))
         if pool.crashed.any():
             border = pool.weights * (pool.crash_doubt + pool.crashed)
             target += max(1.0, target.sum() / 3) * border / (border.sum() + 1e-300)
@@ -162,13 +167,13 @@ def follow(
     return pool, proposal
 
 
-def _on_the_way(pool: Pool, elite: Floats) -> Floats:
+def _on_the_way(pool: Pool, elite: Floats, count: int) -> Floats:
     """The depths, with each limit state brought near enough for the `elite` to pass. One that is
     far off is moved in the formula's own units, since in standard deviations the points that are
     least known would seem to be the furthest along."""
     gaps = pool.limits.gaps(pool.prediction.law.median, pool.spreads) * pool.sides
     gaps = np.where(pool.crashed[:, None] | (gaps == 0), np.nan, gaps)
-    level = np.partition(np.nan_to_num(gaps, nan=-np.inf), -_ELITE, axis=0)[-_ELITE]
+    level = np.partition(np.nan_to_num(gaps, nan=-np.inf), -count, axis=0)[-count]
     with np.errstate(all="ignore"):
         moved = pool.depths * (1 - np.minimum(level, 0) / gaps)
     far = (elite < _FAR) & np.isfinite(moved)
@@ -192,8 +197,12 @@ def _fitted(pool: Pool, target: Floats, surrogate: Surrogate, rng: Generator) ->
     parts.append((_BROAD_SHARE, fitted.broadened()))
     poor = effective_size(target / target.max()) < len(target) / _POOR
     if poor and dimension >= _MANY_DIMENSIONS:
-        starts = pool.points[held[systematic(np.log(weights + 1e-300), _DESIGN_POINTS, rng)]]
-        parts.append((_DESIGN_SHARE, _at_design_points(np.unique(starts, axis=0), surrogate)))
+        starts = np.unique(held[systematic(np.log(weights + 1e-300), _DESIGN_POINTS, rng)])
+        designed = _at_design_points(pool.points[starts], surrogate)
+        chances = special.expit(designed.log_density(points) - fitted.log_density(points))
+        others = repeats * ~np.isin(picks, starts) + 1e-9
+        if (earned := np.average(chances, weights=others)) > _LEAST_EARNED:
+            parts.append((_DESIGN_SHARE * min(2 * earned, 1), designed))
     total = sum(share for share, _ in parts)
     return Mixture.blend([*parts, (_WIDE_SHARE * total, wide(dimension, reach_of(pool)))])
 

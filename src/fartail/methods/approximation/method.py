@@ -84,8 +84,15 @@ class FORM(Method):
         rivals = [p for p in others if p.converged and abs(p.index) < abs(best.index) + RIVAL]
         hidden = search.hidden(best)
         warnings = _warnings(best, rivals, search, evaluator.failures.count)
-        if hidden:
-            names = [n for n, at in (space.axes or {}).items() if np.isin(np.r_[at], hidden).any()]
+        uses = evaluator.runs.runner.uses
+        used = space.sources([*(uses or space.columns), *space.asked], conditions=True)
+        if stepped := [name for name in space.columns if name in used & space.kinds.stepped]:
+            warnings.append(
+                f"A design point takes no account of the separate values of {listing(stepped)}, so "
+                "the figure may be out by any factor. Use the default method."
+            )
+        names = [n for n, at in (space.axes or {}).items() if np.isin(np.r_[at], hidden).any()]
+        if names := [name for name in names if name not in stepped]:
             warnings.append(
                 f"A step in {listing(names)} left the output exactly as it was, but a longer one "
                 "changes it, so the figure leaves that out. Give the deck and the output more "
