@@ -14,12 +14,12 @@ SEEDS = 8
 ACTIVE, GP = "fartail.methods.active", "fartail.surrogates.gp"
 # The constant, the value that switches it off, the problem and the budget.
 HEURISTICS = {
-    "Warps": (f"{GP}.likelihood.KINDS", ("none",), "two_oscillators", 100),
+    "Warps": (f"{GP}.likelihood.KINDS", ("none",), "crack", 100),
     "Learned directions": (f"{GP}.selection.MOST_RANK", 0, "RP24", 50),
     "Pieces": (f"{GP}.selection.MOST_SPLIT_DIMENSION", 0, "four-branch", 50),
     "Switches": (f"{GP}.selection.SWITCH_COST", np.inf, "reservoir", 300),
     "Learning the formula's value": (f"{ACTIVE}.fitting.FOLDED_FROM", np.inf, "cold_room", 100),
-    "The link's correction": (f"{ACTIVE}.link.MOST_REPRESENTED", 0.0, "crack", 300),
+    "The link's correction": (f"{ACTIVE}.link.MOST_REPRESENTED", 0.0, "crack", 1000),
     "Exploring runs": (f"{ACTIVE}.learning.EXPLORING", 0.0, "RP110", 100),
     "Broad draws": (f"{ACTIVE}.learning.BROAD", 0.0, "rastrigin", 100),
     "Outlying draws": (f"{ACTIVE}.learning.OUTLYING", 0.0, "building", 300),

@@ -96,10 +96,11 @@ def copulas() -> str:
         given = [theirs.computeConditionalCDF(b, [a]) for a, b in special.ndtr(ours.from_normal(u))]
         gap = np.abs(given - special.ndtr(u[:, 1])).max()
         own = _least_time(lambda ours=ours: ours.from_normal(rng.standard_normal((DRAWS, 2))))
-        rows.append(
-            (family, f"{gap:.0e}", f"{own / _least_time(partial(theirs.getSample, DRAWS)):.2f}")
-        )
-    return table(("Copula", "Largest difference", "Our time over OpenTURNS's"), rows)
+        peers = ot.JointDistribution([ot.Normal()] * 2, theirs), theirs
+        ratios = (own / _least_time(partial(peer.getSample, DRAWS)) for peer in peers)
+        rows.append((family, f"{gap:.0e}", *(f"{ratio:.2f}" for ratio in ratios)))
+    header = "Largest difference", "Time over OpenTURNS's", "Over that of its bare copula"
+    return table(("Copula", *header), rows)
 
 
 def _trial(name: str, seed: int) -> dict[str, float]:

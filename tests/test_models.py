@@ -99,7 +99,7 @@ def test_inputs_may_have_the_names_of_keywords_and_constants():
     [
         ("a.real", "cannot use"),
         ("a[0]", "entry of a single number"),
-        ("print('a')", "cannot use"),
+        ("a + 'b'", "is a text"),
         ("print(a)", "not a function"),
         ("(lambda: a)()", "cannot be read"),
         ("a if b else k", "cannot be read"),

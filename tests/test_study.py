@@ -109,7 +109,7 @@ def test_tables_give_settings(tmp_path):
             'inputs.E: "sd" is not a parameter of lognormal. Did you mean "std"',
         ),
         ('"lognormal"', '"lognormall"', 'Did you mean "lognormal"'),
-        ('"lognormal"', '"scipy.NAME"', "not a known continuous SciPy distribution"),
+        ('"lognormal"', '"scipy.NAME"', "not a known SciPy distribution"),
         ('distribution = "lognormal", ', "", '"distribution" is missing'),
         ("c = 0.5, ", "", "scipy.triang needs c"),
         ("length = 2", "length = true", "inputs.length: A constant must be a finite number"),
@@ -152,7 +152,7 @@ def test_the_json_schema_takes_every_example_and_no_misspelling():
     editor = jsonschema.Draft4Validator(schema)
     for text in (STUDY, *(path.read_text("utf-8") for path in _EXAMPLES.glob("*/*.toml"))):
         editor.validate(tomllib.loads(text))
-    for old, new in (("std", "sd"), ("monte_", "monty_"), ("seed", "sead"), ("= 200", '= "a"')):
+    for old, new in (("std", "sd"), ("monte_", "monty_"), ("seed", "sead"), ("= 200", "= true")):
         assert not editor.is_valid(tomllib.loads(STUDY.replace(old, new)))
 
 

@@ -23,12 +23,13 @@ _GUIDE_CELLS = 8192
 
 class Steps:
     """`values[i]` over `edges[i]`, and up to and including the next edge. The ends go on for ever.
+    A row of `values` is a polynomial, as `inverse_of` makes them.
 
     A guide table starts each search near its end (Chen & Asau 1974).
     """
 
     def __init__(self, edges: Floats, values: Floats) -> None:
-        self.edges, self.values = edges, values
+        self.edges, self._rows = edges, np.ascontiguousarray(values.reshape(len(values), -1))
         cells = np.linspace(edges[0], edges[-1], _GUIDE_CELLS + 1)
         # One cell early, so that rounding never starts a search past its end.
         self._guide = edges[1:-1].searchsorted(np.append(cells[0], cells[:-1]))
@@ -36,8 +37,7 @@ class Steps:
     def __call__(self, at: Floats) -> Floats:
         at = np.asarray(at, dtype=float)
         found = np.empty(at.shape)
-        read = _read_steps if self.values.ndim == 1 else _read_pieces
-        read(self.edges, self._guide, self.values, at.ravel(), found.reshape(-1))
+        _read(self.edges, self._guide, self._rows, at.ravel(), found.reshape(-1))
         return found
 
 
@@ -60,7 +60,7 @@ def inverse_of(function: Callable[[Floats], Floats], knots: Floats) -> Steps:
     table = np.concatenate(done)
     table = table[np.lexsort((table[:, 5], table[:, 4]))]
     edges = np.maximum.accumulate(np.append(table[:, 0], table[-1, 1]))
-    return Steps(edges, np.ascontiguousarray(table[:, 2:]))
+    return Steps(edges, table[:, 2:])
 
 
 def _pieces(x: Floats, y: Floats, tolerance: float) -> tuple[Floats, Mask]:
@@ -69,7 +69,7 @@ def _pieces(x: Floats, y: Floats, tolerance: float) -> tuple[Floats, Mask]:
     rise, run, resolution = y[:, -1] - y[:, 0], x[:, -1] - x[:, 0], np.spacing(abs(x).max(axis=1))
     centre, scale = y[:, 0] + rise / 2, 2 / np.maximum(rise, 1e-300)
     t, middle = (y - centre[:, None]) * scale[:, None], x[:, _DEGREE]
-    sound = (np.diff(t) > _LEAST_SPACING).all(axis=1)
+    sound = np.asarray((np.diff(t) > _LEAST_SPACING).all(axis=1))
     t = np.where(sound[:, None], t, 2 * _NODES - 1)
     powers, offsets = t[..., None] ** np.arange(_DEGREE + 1), (x - middle[:, None])[..., None]
     terms = np.linalg.solve(powers[:, ::2], offsets[:, ::2])
@@ -87,28 +87,24 @@ def _pieces(x: Floats, y: Floats, tolerance: float) -> tuple[Floats, Mask]:
 
 
 @compiled
-def _place(edges: Floats, guide: Ints, at: float) -> int:
-    cell = (at - edges[0]) * (_GUIDE_CELLS / (edges[-1] - edges[0]))
-    place = guide[int(min(max(cell, 0.0), _GUIDE_CELLS))]
-    while place < len(edges) - 2 and edges[place + 1] < at:
-        place += 1
-    return int(place)
-
-
-@compiled
-def _read_steps(edges: Floats, guide: Ints, values: Floats, at: Floats, out: Floats) -> None:
+def _read(edges: Floats, guide: Ints, rows: Floats, at: Floats, out: Floats) -> None:
+    """Unsigned places spare a test for negative ones."""
+    one, last = np.uint64(1), np.uint64(len(edges) - 2)
+    first, density = edges[0], _GUIDE_CELLS / (edges[-1] - edges[0])
     for i in range(len(at)):
-        out[i] = values[_place(edges, guide, at[i])] if at[i] == at[i] else np.nan
-
-
-@compiled
-def _read_pieces(edges: Floats, guide: Ints, rows: Floats, at: Floats, out: Floats) -> None:
-    for i in range(len(at)):
-        if at[i] != at[i]:
-            out[i] = np.nan
+        y = out[i] = at[i]
+        if y != y:
             continue
-        k = _place(edges, guide, at[i])
-        t, total = min(max((at[i] - rows[k, 0]) * rows[k, 1], -1.0), 1.0), 0.0
-        for power in range(_DEGREE, -1, -1):
-            total = total * t + rows[k, 4 + power]
-        out[i] = min(max(total, rows[k, 2]), rows[k, 3])
+        k = np.uint64(guide[np.uint64(min(max((y - first) * density, 0.0), _GUIDE_CELLS))])
+        k += np.uint64((k < last) & (edges[k + one] < y))
+        while k < last and edges[k + one] < y:
+            k += one
+        if rows.shape[1] == 1:
+            out[i] = rows[k, 0]
+            continue
+        t = min(max((y - rows[k, 0]) * rows[k, 1], -1.0), 1.0)
+        # Estrin's scheme, whose products do not wait for each other.
+        square = t * t
+        low = rows[k, 5] * t + square * (rows[k, 6] + rows[k, 7] * t)
+        high = rows[k, 8] + rows[k, 9] * t + square * (rows[k, 10] + rows[k, 11] * t)
+        out[i] = min(max(rows[k, 4] + (low + square * square * high), rows[k, 2]), rows[k, 3])

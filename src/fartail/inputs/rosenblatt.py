@@ -134,7 +134,7 @@ class Frank(Archimedean):
             gain = _newton(lambda own: self._hazard(state, count, own), hazard, gain)
         below = -_log1mexp(gain - _log1mexp(np.array(theta))) / theta
         above = np.log1p(-np.expm1(theta) * np.expm1(-gain)) / theta
-        return -np.where(below < 0.5, np.log(below), np.log1p(-above)), state + gain
+        return np.log1p(above / below), state + gain
 
     def _given(self, state: Floats, count: int, e: Floats) -> tuple[Floats, Floats]:
         theta, below = self.theta, np.exp(-e)

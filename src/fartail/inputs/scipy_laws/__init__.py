@@ -1,37 +1,17 @@
 """SciPy's distributions, frozen or of the newer kind, and users' own subclasses of them."""
 
 import warnings
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
 
-from fartail.arrays import Floats
 from fartail.errors import InputError
 from fartail.inputs.conditional import Conditional, has_formula
-from fartail.inputs.discrete import Atoms
-from fartail.inputs.marginal import (
-    NORMAL_LIMIT,
-    Marginal,
-    Stepped,
-    from_tails,
-    least_reaching,
-    nearer_tail,
-    require,
-)
-from fartail.inputs.piecewise import inverse_of
+from fartail.inputs.marginal import Marginal
 from fartail.inputs.scipy_laws.continuous import SciPyMarginal
 from fartail.inputs.scipy_laws.discrete import discrete_law, varying
-from fartail.inputs.scipy_laws.interface import (
-    MASS_ERROR,
-    functions_of,
-    has_own,
-    invalid,
-    is_discrete,
-    label_of,
-)
+from fartail.inputs.scipy_laws.interface import invalid, is_discrete, label_of
 
 
 def from_scipy(value: Any) -> Marginal:

@@ -21,7 +21,7 @@ from fartail.inputs.scipy_laws.interface import MASS_ERROR, functions_of, has_ow
 # A quantile function is tested at these scores. Its slope over this step must match the density,
 # and the distribution function must undo it, each to its own relative error.
 _PROBES, _STEP, _SLOPE_ERROR, _RETURN_ERROR = np.arange(0.13, 12, 0.125), 1e-4, 1e-4, 1e-6
-# A density that integrates to more than this is periodic, as von Mises's is, and one period is meant.
+# A density that integrates to more than this is periodic, as von Mises's is.
 _PERIODS = 100
 
 
@@ -113,8 +113,8 @@ def _integral(law: Any) -> Integrated:
         integral = Integrated(density, (ends[0], ends[1]), quartiles)
     if not abs(integral.total - 1) < MASS_ERROR:
         raise InputError(
-            f"The density of {label_of(law)} integrates to {integral.total:.6g}, not to 1. Check it, "
-            "and the limits of its support."
+            f"The density of {label_of(law)} integrates to {integral.total:.6g}, not to 1. "
+            "Check it, and the limits of its support."
         )
     shares = special.ndtr(integral.score(quartiles)) - functions_of(law)[1](quartiles)
     if not np.abs(shares).max() < MASS_ERROR:

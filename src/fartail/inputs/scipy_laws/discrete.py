@@ -61,8 +61,9 @@ def discrete_law(law: Any) -> Marginal:
         return Searched(law)
     if not abs(rest := 1 - chances.sum()) < _MOST_LEFT_OUT:
         raise InputError(
-            f"The probabilities of {label_of(law)} sum to {chances.sum():.12g} over {len(values):,} "
-            "values, and not to 1. Correct them; or if the tail is that long, give it a _cdf."
+            f"The probabilities of {label_of(law)} sum to {chances.sum():.12g} over "
+            f"{len(values):,} values, and not to 1. Correct them; or if the tail is that long, "
+            "give it a _cdf."
         )
     chances[-1] += rest * (rest > 1e-14)
     return _Listed(law, values, chances)
