@@ -8,6 +8,8 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from fartail import problems as problems
     from fartail.calibration import calibrate as calibrate
+    from fartail.design_questions import optimize as optimize
+    from fartail.design_questions import sweep as sweep
     from fartail.designs import design as design
     from fartail.errors import FartailError as FartailError
     from fartail.errors import InputError as InputError
@@ -69,6 +71,7 @@ _MODULES = {
     "inputs.fitting.fit": "fit",
     "calibration": "calibrate",
     "designs": "design",
+    "design_questions": "optimize sweep",
     "methods.approximation.method": "FORM SORM",
     "inputs.joint": "Inputs",
     "methods.active.method": "ActiveLearning",

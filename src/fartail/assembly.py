@@ -117,7 +117,6 @@ def _result(
 ) -> Result:
     points, weights = outcome.points, outcome.weights / (outcome.weights.sum() or 1.0)
     values = space.values(points)
-    libraries = {module.__name__: module.__version__ for module in (fartail, np, scipy, numba)}
     record: dict[str, Any] = {
         "model": origin.model,
         "inputs": dict(space.description),
@@ -126,7 +125,7 @@ def _result(
         "approximation": outcome.approximation,
         "input_uncertainty": None,
         "history": [list(row) for row in origin.history],
-        "versions": {**libraries, "Python": platform.python_version()},
+        "versions": versions(),
         "diagnostics": outcome.diagnostics,
     }
     return Result(
@@ -152,6 +151,11 @@ def _result(
         _standardised=_standardised(points, values, space, origin) if weights.any() else None,
         _record=record,
     )
+
+
+def versions() -> dict[str, str]:
+    libraries = {module.__name__: module.__version__ for module in (fartail, np, scipy, numba)}
+    return {**libraries, "Python": platform.python_version()}
 
 
 def with_input_uncertainty(result: Result, inputs: Inputs) -> Result:

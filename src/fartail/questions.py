@@ -1,9 +1,9 @@
 """The questions that fartail answers, and the choice of a method for them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,8 @@ from fartail.runs.ledger import PathChangedError
 from fartail.runs.setup import RunSettings, evaluating
 from fartail.sampling.warmup import Draws
 from fartail.validation import whole
+
+Answer = TypeVar("Answer")
 
 
 def distribution(
@@ -54,7 +56,7 @@ def distribution(
     """
     asked = ask_distribution(of, edges, tail)
     settings = RunSettings(seed, store, workers, executor, on_failure, progress)
-    return _answer(asked, model, inputs, budget, method, settings)
+    return restarting(lambda: _attempt(asked, model, inputs, budget, method, settings))
 
 
 def probability(
@@ -85,14 +87,15 @@ def probability(
     """
     settings = RunSettings(seed, store, workers, executor, on_failure, progress)
     asked = ask_probability(fails, of, below, above, on_failure)
-    return _answer(asked, model, inputs, budget, method, settings)
+    return restarting(lambda: _attempt(asked, model, inputs, budget, method, settings))
 
 
-def _answer(*study: Any) -> Result:
+def restarting(attempt: Callable[[], Answer]) -> Answer:
+    """A study that cannot retrace its stored path starts again from its stored runs."""
     try:
-        return _attempt(*study)
+        return attempt()
     except PathChangedError:
-        return _attempt(*study)
+        return attempt()
 
 
 def _attempt(

@@ -120,7 +120,11 @@ class Inputs:
         """
         if (found := by_labels(u, labels(self._axes))) is not None:
             u = np.column_stack(list(found.values()))
-        z = self._joint_scores(_rows(u, self.dimension))
+        return self._values(_rows(u, self.dimension), {})
+
+    def _values(self, u: Floats, constants: Mapping[str, Floats]) -> Floats:
+        """With other values for some `constants`, one for each row."""
+        z = self._joint_scores(u)
         if self._affine is not None:
             x = z * self._affine[1]
             x += self._affine[0]
@@ -128,7 +132,7 @@ class Inputs:
         x = np.empty((len(z), self._width))
         for name, variable in self._variables.items():
             if isinstance(variable, float):
-                x[:, self._columns[name]] = variable
+                x[:, self._columns[name]] = constants.get(name, variable)
             elif not isinstance(variable, Formula | Conditional):
                 x[:, self._columns[name]] = variable.from_normal(z[:, self._axes[name]])
         return self._completed(x, (), z)

@@ -57,6 +57,10 @@ class Space:
     # Whether there is a copula other than the Gaussian, and `Inputs._joint_scores`.
     joined: bool = False
     scores: Callable[[Floats], Floats] = np.asarray
+    # Design variables are the last coordinates. `centre` is a design, and `placed` puts points that
+    # were drawn with some spread at designs that may be run.
+    centre: Floats = field(default_factory=lambda: np.empty(0))
+    placed: Callable[[Floats, float], Floats] = lambda points, spread: points
     # The inputs that the question's own formulas name.
     asked: frozenset[str] = frozenset()
 

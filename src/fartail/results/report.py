@@ -13,6 +13,7 @@ from fartail.errors import UnresolvedError
 from fartail.figures import Draw, as_png
 from fartail.files import write_whole
 from fartail.results import bars, plots
+from fartail.results.design_result import DesignResult
 from fartail.results.result import Result
 from fartail.results.summary import answers, headline, meaning, mode_table, provenance
 
@@ -39,6 +40,8 @@ img, tr, .verdict { break-inside: avoid }
 # Nothing can be fetched or run, whatever a name or a solver's output holds.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _MOST_ROWS = 30
+# By id, a heading and its content.
+Sections = Mapping[str, tuple[str, str]]
 _SHOWN_ELSEWHERE = {"audit", "pairs", "sobol", "design_point", "importance_factors"}
 
 
@@ -53,13 +56,9 @@ def fragment(result: Result) -> str:
 
 def write_report(result: Result, path: str | PathLike[str]) -> None:
     record = result._record
-    title = escape(record.get("title") or headline(result))
-    question = f"<p>{escape(headline(result))}</p>" * bool(record.get("title"))
     described = "The design point" if result._approximate else "Density and exceedance"
     if result._fails is not None:
         described = "The modes side by side" if result.modes else "The event"
-    versions = ", ".join(f"{name} {number}" for name, number in record["versions"].items())
-    repeat = [*provenance(result), ("model", record["model"]), ("versions", versions)]
     sections = {
         "trust": ("Can it be trusted?", _trust(result)),
         "plots": (described, _picture(partial(plots.draw, result), described)),
@@ -67,11 +66,38 @@ def write_report(result: Result, path: str | PathLike[str]) -> None:
         "diagnostics": ("The method's diagnostics", _diagnostics(result.diagnostics)),
         "sensitivity": ("What drives it", _sensitivity(result)),
         "failures": ("Failed runs", _failures(result)),
+        **_origin(record, provenance(result)),
+    }
+    answer = f"{_pairs(answers(result))}{_table(mode_table(result))}"
+    _write_page(path, record.get("title"), headline(result), answer, sections)
+
+
+def write_design_report(result: DesignResult, path: str | PathLike[str]) -> None:
+    record = result._record
+    sections = {
+        "trust": ("Can it be trusted?", _verdict(result.warnings) + _note(result._meaning())),
+        "plots": ("Plot", _picture(result._draw, "The probability against the design")),
+        **_origin(record, result._provenance()),
+    }
+    answer = "".join(map(_table, result._tables()))
+    _write_page(path, record.get("title"), result._headline(), answer, sections)
+
+
+def _origin(record: Mapping[str, Any], provenance: Iterable[tuple[str, str]]) -> Sections:
+    versions = ", ".join(f"{name} {number}" for name, number in record["versions"].items())
+    repeat = [*provenance, ("model", record["model"]), ("versions", versions)]
+    return {
         "inputs": ("Inputs", _pairs(_grouped(record["inputs"]))),
         "data": ("Measured values", _pairs(record.get("data", {}).items())),
         "units": ("Units", _pairs(record.get("units", {}).items())),
         "repeat": ("To repeat it", _pairs(repeat)),
     }
+
+
+def _write_page(
+    path: str | PathLike[str], title: str | None, asked: str, answer: str, sections: Sections
+) -> None:
+    question, title = f"<p>{escape(asked)}</p>" * bool(title), escape(title or asked)
     body = "".join(
         f'<section id="{key}"><h2>{heading}</h2>{content}</section>\n'
         for key, (heading, content) in sections.items()
@@ -82,22 +108,24 @@ def write_report(result: Result, path: str | PathLike[str]) -> None:
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>{title}</title><style>{_STYLE}</style></head>\n<body>"
-        f'<section id="answer"><h1>{title}</h1>{question}{_pairs(answers(result))}'
-        f"{_table(mode_table(result))}</section>\n"
+        f'<section id="answer"><h1>{title}</h1>{question}{answer}</section>\n'
         f"{body}</body></html>\n"
     )
     write_whole(path, page.encode(errors="replace"))
 
 
 def _trust(result: Result) -> str:
+    return _verdict(result.warnings, approximate=result._approximate) + _note(meaning(result))
+
+
+def _verdict(warnings: Sequence[str], *, approximate: bool = False) -> str:
     verdict = "<b>Yes, as far as its checks can tell.</b> None of them found cause for doubt."
-    if result.warnings:
-        items = "".join(f"<li>{escape(warning)}</li>" for warning in result.warnings)
+    if warnings:
+        items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
         verdict = f"<b>Not before these warnings are dealt with.</b><ul>{items}</ul>"
-    elif result._approximate:
+    elif approximate:
         verdict = "<b>Only as an approximation.</b> The search converged to one design point."
-    doubt = " doubt" * bool(result.warnings or result._approximate)
-    return f'<div class="verdict{doubt}">{verdict}</div>{_note(meaning(result))}'
+    return f'<div class="verdict{" doubt" * bool(warnings or approximate)}">{verdict}</div>'
 
 
 def _convergence(result: Result) -> str:

@@ -12,15 +12,19 @@ import numpy as np
 from fartail.errors import InputError
 from fartail.files import write_whole
 from fartail.formulas.texts import code_of
+from fartail.results.curve import Curve
+from fartail.results.design_result import DesignResult
 from fartail.results.failures import Failure
 from fartail.results.input_uncertainty import Reweighting
 from fartail.results.law import Law
+from fartail.results.optimum import Optimum
 from fartail.results.result import Result
 from fartail.results.samples import Samples
 from fartail.results.sensitivity import Axes, Standardised
 
 FORMAT = "fartail-result"
 VERSION = 2
+_DESIGNS: dict[str, Any] = {"curve": Curve, "optimum": Optimum}
 _SCALARS = ("calls", "failed", "budget", "seed", "method", "reason")
 _LAW = ("lower", "upper", "centre", "mass", "error", "failed")
 _SAMPLES = ("points", "outputs", "weights", "predicted")
@@ -52,20 +56,29 @@ def save(result: Result, path: str | PathLike[str]) -> None:
     if (frame := result._standardised) is not None:
         header["axes"] = _spelled(frame.axes)
         optional |= {n: array for n in _STANDARDISED if (array := getattr(frame, n)) is not None}
-    buffer = io.BytesIO()
-    np.savez_compressed(
-        buffer,
-        header=np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
+    _write(
+        path,
+        header,
         edges=result._edges,
         **{f"law_{name}": getattr(result._law, name) for name in _LAW},
         **{f"samples_{name}": getattr(result.samples, name) for name in _SAMPLES},
         **optional,
     )
+
+
+def save_design(result: DesignResult, path: str | PathLike[str]) -> None:
+    kind = next(name for name, own in _DESIGNS.items() if isinstance(result, own))
+    _write(path, {"format": FORMAT, "version": VERSION, "kind": kind, "record": result._record})
+
+
+def _write(path: str | PathLike[str], header: dict[str, Any], **arrays: Any) -> None:
+    buffer, spelled = io.BytesIO(), json.dumps(header).encode()
+    np.savez_compressed(buffer, header=np.frombuffer(spelled, dtype=np.uint8), **arrays)
     write_whole(path, buffer.getvalue())
 
 
-def load(path: str | PathLike[str]) -> Result:
-    """Open a result that `Result.save` wrote. Nothing in the file is executed."""
+def load(path: str | PathLike[str]) -> Any:
+    """Open what `save` wrote, of a result, a curve or an optimum. Nothing in the file is executed."""
     try:
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
             header = json.loads(archive["header"].tobytes())
@@ -76,6 +89,8 @@ def load(path: str | PathLike[str]) -> Result:
                     f"{path}: has result format {header['version']}, and this fartail reads up "
                     f"to {VERSION}. Upgrade fartail."
                 )
+            if "kind" in header:
+                return _DESIGNS[header["kind"]](header["record"])
             columns, frame = _places(header["columns"]), None
             if "axes" in header:
                 arrays = {name: archive.get(name) for name in _STANDARDISED}

@@ -75,7 +75,7 @@ def _quantile_table(inputs: Inputs, units: dict[str, str]) -> Iterator[str]:
 
 
 def _try_model(study: Study, model: Model, budget: int) -> Iterator[str]:
-    space, quantities = study.space, study.asked.quantities
+    space, quantities = study.space, study.quantities
     with at(study.path):
         runner = bind(model, space)
         response = Response(quantities, runner, space.columns, stand_in=model is not study.model)
@@ -99,7 +99,7 @@ def _try_model(study: Study, model: Model, budget: int) -> Iterator[str]:
     yield from _outputs(first, study.labels["units"])
     with at(study.path):
         values = response.values(median, first.outputs, response.good(first))
-    if (system := study.asked.system) is not None:
+    if (system := study.asked.system) is not None and not len(space.centre):
         failing = [name for name, mode in system.modes.items() if mode.margin(values)[0] > 0]
         if system.whole.margin(values)[0] > 0:
             what = listing(failing) or system.text
@@ -119,7 +119,7 @@ def _two_rows(study: Study, space: Space) -> tuple[Floats, Floats]:
     """The moves are all different, so that they do not cancel, and give values with many digits."""
     move = _MOVE * np.random.default_rng(0).uniform(0.6, 1.4, (1, space.dimension))
     if not isinstance(study.inputs, Density):
-        return space.values(0 * move), space.values(move)
+        return space.values(space.placed(0 * move, 1)), space.values(space.placed(move, 1))
     start = np.median(study.inputs._start, axis=0, keepdims=True)
     return start, start + 0.01 * move * np.where(start, abs(start), 1)
 

@@ -100,7 +100,7 @@ def pending_rows(path: Path) -> list[Sequence[object]]:
         seen = dict(_kinds(connection, [model], otherwise=False))
     names, declared = json.loads(columns), bind(study.model, study.space).declared
     if declared is None:
-        needed = sorted(study.asked.quantities.names.difference(study.space.columns, CONSTANTS))
+        needed = sorted(study.quantities.names.difference(study.space.columns, CONSTANTS))
         layout = seen or dict.fromkeys(needed or [SOLE])
     else:
         layout = {name: seen.get(name, 1 if vector else None) for name, vector in declared.items()}

@@ -34,7 +34,7 @@ def import_runs(path: Path, source: Path) -> str:
     study = read_study(path)
     space, file = study.space, store_of(path)
     runner = bind(study.model, space)
-    needed = study.asked.quantities.names.difference(space.columns, CONSTANTS)
+    needed = study.quantities.names.difference(space.columns, CONSTANTS)
     pending = study.pending()
     with store.writing(file) as connection:
         ledger = Ledger(connection, file, runner, str(study.model), space, needed)

@@ -9,6 +9,7 @@ from fartail.errors import InputError
 from fartail.validation import suggest
 
 if TYPE_CHECKING:
+    from fartail.results.design_result import DesignResult
     from fartail.results.result import Result
 
 Built = TypeVar("Built")
@@ -32,7 +33,7 @@ def saved_result(path: Path) -> Path:
     return saved
 
 
-def write_outputs(result: "Result", folder: Path) -> None:
+def write_outputs(result: "Result | DesignResult", folder: Path) -> None:
     result.save(folder / "result.npz")
     result.plot(folder / "plot.png")
     result.report(folder / "report.html")

@@ -67,6 +67,9 @@ class QuestionSection(_Section):
     edges: list[float] | None = None
     bins: Bins | None = None
     tail: float | None = None
+    over: dict[str, Any] | None = None
+    cost: Any = None
+    target: Any = None
 
 
 class Run(_Section):

@@ -6,9 +6,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from fartail import questions
+from fartail import design_questions, questions
 from fartail.arrays import Floats
 from fartail.asked import Asked, ask_distribution, ask_probability
+from fartail.asked_of_designs import AskedOfDesigns, ask_optimum, ask_sweep
 from fartail.errors import InputError, at
 from fartail.files import read_text
 from fartail.inputs.density import Density
@@ -18,20 +19,23 @@ from fartail.inputs.space import Space
 from fartail.methods.choice import settle_method
 from fartail.methods.method import Method
 from fartail.models.model import Model
+from fartail.results.design_result import DesignResult
 from fartail.results.result import Result
 from fartail.runs.failures import POLICIES
+from fartail.runs.response import Quantities
 from fartail.runs.setup import NO_RUNS
 from fartail.runs.true_runs import PendingRunsError
 from fartail.study import schema, syntax
 from fartail.study.cluster import check_cluster, cluster_executor
 from fartail.study.inputs import read_inputs
 from fartail.study.methods import read_method
-from fartail.study.models import read_model
-from fartail.study.places import folder_of, store_of, write_outputs
+from fartail.study.models import load_function, read_model
+from fartail.study.places import construct, folder_of, store_of, write_outputs
 from fartail.validation import one_of, whole
 
 _LIMITS = {"below", "above"}
 _EVENT = {"fails", *_LIMITS}
+_DESIGN = {"over", "cost", "target"}
 
 
 @dataclass(frozen=True)
@@ -48,15 +52,28 @@ class Study:
     labels: dict[str, Any]
 
     @property
+    def of_designs(self) -> AskedOfDesigns | None:
+        if "over" not in self.question:
+            return None
+        ask: Any = ask_optimum if "cost" in self.question else ask_sweep
+        return cast(AskedOfDesigns, ask(self.inputs, **self.question))
+
+    @property
     def asked(self) -> Asked:
+        if designs := self.of_designs:
+            return designs.event
         ask: Any = ask_probability if self.question.keys() & _EVENT else ask_distribution
         return cast(Asked, ask(**self.question))
 
     @property
     def space(self) -> Space:
-        return self.asked.space(self.inputs)
+        return designs.space if (designs := self.of_designs) else self.asked.space(self.inputs)
 
-    def run(self, *, progress: bool) -> Result:
+    @property
+    def quantities(self) -> Quantities:
+        return (self.of_designs or self.asked).quantities
+
+    def run(self, *, progress: bool) -> Result | DesignResult:
         with at(self.path), cluster_executor(self.cluster) as executor:
             result = self._ask(executor, progress=progress)
         result = replace(result, _record={**result._record, **self.labels})
@@ -65,6 +82,9 @@ class Study:
 
     def checked_method(self) -> Method:
         asked, budget = self.asked, whole("budget", self.settings.budget)
+        if designs := self.of_designs:
+            designs.require_used(self.model)
+            return design_questions.checked_method(designs, budget, self.method)
         return settle_method(asked.question, asked.system, self.space, budget, self.method).method
 
     def pending(self) -> Floats:
@@ -76,11 +96,13 @@ class Study:
             return stop.rows
         return np.empty((0, self.space.width))
 
-    def _ask(self, executor: Any, *, progress: bool) -> Result:
+    def _ask(self, executor: Any, *, progress: bool) -> Result | DesignResult:
         ask: Any = (
             questions.probability if self.question.keys() & _EVENT else questions.distribution
         )
-        result: Result = ask(
+        if "over" in self.question:
+            ask = design_questions.optimize if "cost" in self.question else design_questions.sweep
+        result: Result | DesignResult = ask(
             self.model,
             self.inputs,
             budget=self.settings.budget,
@@ -101,7 +123,7 @@ def read_study(path: Path) -> Study:
         file = schema.validate(syntax.parse(read_text(path, syntax.MOST_BYTES)))
         inputs = read_inputs(file, path.parent)
         with at("question"):
-            question = _question(file.question)
+            question = _question(file.question, path.parent)
         with at("cheap"):
             cheap = [read_model(section, path.parent) for section in file.cheap or ()]
         with at("run.method"):
@@ -138,9 +160,19 @@ def _workers(file: schema.StudyFile) -> int:
     return run.cores // each
 
 
-def _question(section: schema.QuestionSection) -> dict[str, Any]:
+def _question(section: schema.QuestionSection, folder: Path) -> dict[str, Any]:
     given = section.model_dump(exclude_none=True)
-    kinds = [key for key in given if key != "of"]
+    kinds = [key for key in given if key not in ("of", *_DESIGN)]
+    if given.keys() & _DESIGN:
+        if "over" not in given or ("target" in given and "cost" not in given):
+            raise InputError("A sweep needs over. A cheapest design needs over, cost and target.")
+        if stray := set(kinds) - _EVENT:
+            raise InputError(f"over asks about an event, so it takes no {min(stray)}.")
+        if isinstance(cost := given.get("cost"), dict):
+            with at("cost"):
+                given["cost"] = construct(
+                    lambda python: load_function(python, folder), "cost", cost
+                )
     if len(kinds) > 1 and set(kinds) != _LIMITS:
         raise InputError(f"Give only one of {' and '.join(kinds)}.")
     if bins := section.bins:

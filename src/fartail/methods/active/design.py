@@ -6,7 +6,7 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from fartail.arrays import Floats
-from fartail.methods.active.pool import Pool, reach_of
+from fartail.methods.active.pool import Pool, Proposal, reach_of
 from fartail.methods.active.surrogate import Surrogate
 
 _HYPERCUBES, _OPTIONS = 20, 600
@@ -32,7 +32,9 @@ def latin_hypercube(dimension: int, size: int, spread: float, rng: Generator) ->
     return np.asarray(spread * special.ndtri(best))
 
 
-def exploring(pool: Pool, surrogate: Surrogate, runs: Floats, count: int, rng: Generator) -> Floats:
+def exploring(
+    pool: Pool, proposal: Proposal, surrogate: Surrogate, runs: Floats, count: int, rng: Generator
+) -> Floats:
     """Points far from all `runs` and from each other, where an unseen region could show itself.
 
     They lie on a shell just past the known limit states. A random direction lines up with a given
@@ -41,7 +43,7 @@ def exploring(pool: Pool, surrogate: Surrogate, runs: Floats, count: int, rng: G
     """
     if not count:
         return runs[:0]
-    dimension, reach = runs.shape[1], reach_of(pool) + 1
+    dimension, reach = proposal.dimension, reach_of(pool) + 1
     radius = max(reach * np.clip(_SWELLING * dimension**0.5, 1, _MOST_SWELLING), dimension**0.5)
     options = rng.standard_normal((_OPTIONS, dimension))
     radii = radius * rng.uniform(_INNER, 1, (_OPTIONS, 1)) ** 0.5
@@ -49,14 +51,17 @@ def exploring(pool: Pool, surrogate: Surrogate, runs: Floats, count: int, rng: G
     options, promise = options.clip(-reach, reach), np.ones(_OPTIONS)
     if len(pool.tails) and (beyond := pool.live * (pool.depths[:, 0] > 0)).any():
         # Models are often symmetric, so the mirror image of a known region comes first.
-        centre = beyond @ pool.points
+        centre = beyond @ pool.points[:, :dimension]
         options[0] = -centre * reach / (np.linalg.norm(centre) + 1e-300)
-        promise[0] = 1 if (runs @ options[0]).max() > _INNER * reach**2 else _MIRRORED
+        promise[0] = (
+            1 if (runs[:, :dimension] @ options[0]).max() > _INNER * reach**2 else _MIRRORED
+        )
     if len(pool.tails) and (likeliest := pool.tails.max()) > _COMMON:
         inner = rng.standard_normal((_OPTIONS // 2, dimension))
         worth = 1 + (_CENTRAL - 1) * min(1, 10 * likeliest)
         worth *= np.exp(-0.15 * (inner**2).mean(axis=1))
         options, promise = np.vstack([options, inner]), np.append(promise, worth)
+    options = proposal.completed(options)
     if len(pool.tails):
         # A point that is expected to fail could not show a new region.
         depth = pool.limits.margins(surrogate.predict(options).law)[:, 0] * pool.sides[0]

@@ -1,7 +1,7 @@
 """What a question asks of the learner: its limit states, and what an error at each one costs."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -45,8 +45,14 @@ def thinned(levels: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Goal:
+    """A probability under its floor need not be known closely. `floors` are by condition, and None
+    stands for all others. `unaimed` is a doubt about every output that no pool shows, as there is
+    at designs that have not been tried."""
+
     question: Question
     system: System | None = None
+    floors: Mapping[Condition | None, float] = field(default_factory=dict)
+    unaimed: float = 0.0
 
     def cuts(self, ties: Ties, values: Floats, weights: Floats) -> Floats:
         """The levels of a quantity that matter, given a sample of it."""
@@ -106,6 +112,11 @@ class Goal:
 
     def scales(self, pool: Pool) -> Floats:
         """For each limit state, the probability against which an error in its own counts."""
+        others = self.floors.get(None, 0.0)
+        floors = [self.floors.get(own, others) for own in pool.limits.conditions]
+        return np.maximum(self._sizes(pool), floors or others)
+
+    def _sizes(self, pool: Pool) -> Floats:
         tails = pool.tails
         above = np.where(pool.sides > 0, tails, pool.live.sum() - tails)
         if self.system is not None:

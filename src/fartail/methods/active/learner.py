@@ -12,10 +12,9 @@ from fartail.methods.active.experiment import Batch, Experiment
 from fartail.methods.active.fitting import MOST_FITTED, fit_surrogate
 from fartail.methods.active.goal import Goal
 from fartail.methods.active.limit_states import errors_of
-from fartail.methods.active.pool import Pool, follow, wide
+from fartail.methods.active.pool import Pool, Proposal, follow, wide
 from fartail.methods.active.surrogate import Surrogate
 from fartail.runs.evaluator import Evaluator
-from fartail.sampling.mixture import Mixture
 
 # Forms are searched again when the runs have grown by this factor, which doubles at this many.
 _SEARCH_GROWTH, _RARER_SEARCHES = 1.25, 400
@@ -41,7 +40,7 @@ class Step:
     surrogate: Surrogate
     previous: Surrogate
     pool: Pool
-    proposal: Mixture
+    proposal: Proposal
     caution: float
     doubt: float
     searched: int
@@ -61,7 +60,8 @@ def first_design(evaluator: Evaluator, unit: int, rng: Generator) -> tuple[Exper
     more, spread = size - len(stored), _WIDE if dimension <= _LOW_DIMENSION else _LESS_WIDE
     while True:
         if more > 1:
-            batch = Batch.blind(latin_hypercube(dimension, more, spread, rng), width)
+            points = evaluator.space.placed(latin_hypercube(dimension, more, spread, rng), spread)
+            batch = Batch.blind(points, width)
             experiment = experiment.submitted(batch, evaluator).collected(evaluator)
         values = experiment.values[experiment.good]
         enough = len(values) >= _LEAST_GOOD
@@ -87,16 +87,24 @@ def refit(
     testable = evaluator.remaining > evaluator.reserve
     if last and (surprised or (testable and (runs >= due or ending))):
         doubts = last.pool.stakes(goal.scales(last.pool)) @ last.pool.prediction.shares
-        searched, doubts = runs, doubts * last.caution + surprised
+        searched, doubts = runs, doubts * last.caution + surprised + goal.unaimed
     earlier = last.surrogate if last else None
     surrogate = fit_surrogate(goal, experiment, evaluator, earlier, doubts, rng)
-    proposal = last.proposal if last else wide(evaluator.space.dimension)
-    aim = partial(goal.limits, surrogate.ties)
-    pool, proposal = follow(proposal, surrogate, aim, rng, rounds=1 if last else 3)
-    evaluator.track(goal.watched(pool))
-    doubt = float(pool.stakes(goal.scales(pool)).sum())
+    space = evaluator.space
+    start = Proposal(wide(space.dimension - len(space.centre)), space.centre)
+    pool, proposal, doubt = sampled_at(
+        goal, surrogate, last.proposal if last else start, rng, 1 if last else 3
+    )
     previous, caution = earlier or surrogate, _caution(experiment, surrogate, rng)
     return Step(experiment, surrogate, previous, pool, proposal, caution, doubt, searched)
+
+
+def sampled_at(
+    goal: Goal, surrogate: Surrogate, start: Proposal, rng: Generator, rounds: int = 1
+) -> tuple[Pool, Proposal, float]:
+    """A step's pool, proposal and doubt."""
+    pool, proposal = follow(start, surrogate, partial(goal.limits, surrogate.ties), rng, rounds)
+    return pool, proposal, float(pool.stakes(goal.scales(pool)).sum())
 
 
 def _surprised(last: Step, experiment: Experiment, rng: Generator) -> bool:

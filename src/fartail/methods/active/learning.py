@@ -85,7 +85,9 @@ def next_batch(goal: Goal, step: Step, count: int, rng: Generator, *, last: bool
     mass = pool.live[picks] * density.sum() / (density[picks] + 1e-300)
     points = pool.points[np.append(picks, mapping)]
     known = np.vstack([experiment.asked.points, points])
-    points = np.vstack([points, exploring(pool, surrogate, known, count - len(points), rng)])
+    points = np.vstack(
+        [points, exploring(pool, step.proposal, surrogate, known, count - len(points), rng)]
+    )
     return Batch(points, np.pad(mass, (0, len(points) - len(mass))), surrogate.predict(points).law)
 
 

@@ -115,7 +115,7 @@ class ActiveLearning(Method):
         self, goal: Goal, experiment: Experiment, evaluator: Evaluator, rng: Generator
     ) -> tuple[Conclusion, Outcome]:
         lag = evaluator.lag(self.batch)
-        with _one_thread():
+        with one_thread():
             conclusion = self._learn(goal, experiment, evaluator, lag, rng)
             outcome = outcome_of(goal, conclusion, evaluator, rng)
         outcome.diagnostics.update(lag=lag, **self._outlook(goal, conclusion, evaluator))
@@ -132,6 +132,7 @@ class ActiveLearning(Method):
     ) -> Conclusion:
         """Each batch is chosen while the `lag` - 1 runs before it are pending."""
         step, next_try = refit(goal, experiment, evaluator, None, rng), 0.0
+        evaluator.track(goal.watched(step.pool))
         while left := max(evaluator.remaining - evaluator.reserve, 0):
             size = min(left, self._batch_size(len(experiment), lag))
             batch = next_batch(goal, step, size, rng, last=size == left)
@@ -139,6 +140,7 @@ class ActiveLearning(Method):
             experiment = experiment.submitted(batch, evaluator)
             experiment = experiment.collected(evaluator, pending=0 if stopping else lag - 1)
             step = refit(goal, experiment, evaluator, step, rng)
+            evaluator.track(goal.watched(step.pool))
             if stopping and size < left:
                 if conclusion := self._early_conclusion(goal, step, rng):
                     return conclusion
@@ -184,7 +186,7 @@ _libraries = cache(ThreadpoolController)
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """Threads slow matrices this small, and would make a resumed study's path depend on them."""
     with _libraries().limit(limits=1, user_api="blas"):
         yield

@@ -17,7 +17,6 @@ from fartail.methods.sobol import sobol_indices
 from fartail.methods.systems.outcome import SystemOutcome
 from fartail.results.estimate import Estimate
 from fartail.results.histogram import histogram_of
-from fartail.results.law import Law
 from fartail.runs.evaluator import Evaluator
 
 _SOBOL_PREDICTIONS, _MOST_AUDITED = 50_000, 400
@@ -100,10 +99,6 @@ def system_outcome_of(
     event = goal.question.require_event("fails")
     assert system is not None
     laws = [replace(law, reading=reading) for law in conclusion.laws]
-    found: dict[str, Law] = {
-        name: laws[limits.conditions.index(m)] for name, m in system.modes.items()
-    }
-    modes = {name: event.estimate(law) for name, law in found.items()}
     warnings = []
     for k in goal.answered(limits):
         own = replace(
@@ -118,8 +113,20 @@ def system_outcome_of(
     weights = outcome.weights[:, None] * ((gaps > 0) | (np.isnan(gaps) & (reading != "safe")))
     inside = event.score(outcome.outputs) > 0
     outcome = replace(outcome.select(inside), warnings=warnings + outcome.warnings)
-    whole = _between(event.estimate(laws[0]), list(modes.values()))
-    return SystemOutcome(outcome, whole, modes, weights[inside], history)
+    return SystemOutcome(
+        outcome, *estimates_of(goal, conclusion, reading), weights[inside], history
+    )
+
+
+def estimates_of(
+    goal: Goal, conclusion: Conclusion, reading: str
+) -> tuple[Estimate, dict[str, Estimate]]:
+    """The event's, and its modes'. `reading` is what a failed run counts as."""
+    event, conditions = goal.question.require_event("fails"), conclusion.pool.limits.conditions
+    found = [event.estimate(replace(law, reading=reading)) for law in conclusion.laws]
+    modes = goal.system.modes if goal.system else {}
+    own = {name: found[conditions.index(mode)] for name, mode in modes.items()}
+    return _between(found[0], list(own.values())), own
 
 
 def _between(whole: Estimate, modes: list[Estimate]) -> Estimate:
@@ -130,8 +137,12 @@ def _between(whole: Estimate, modes: list[Estimate]) -> Estimate:
     return Estimate(value, min(whole.low, value), max(whole.high, value))
 
 
-def warnings_of(goal: Goal, conclusion: Conclusion, rng: Generator) -> list[str]:
-    step, widths, warnings = conclusion.step, half_widths(goal, conclusion), []
+def warnings_of(
+    goal: Goal, conclusion: Conclusion, rng: Generator, widths: Floats | None = None
+) -> list[str]:
+    """`widths` are the half-widths that matter, if not all do."""
+    step, warnings = conclusion.step, []
+    widths = half_widths(goal, conclusion) if widths is None else widths
     widths = widths[np.isfinite(widths)]
     width = (np.mean if goal.question.event is None else np.max)(widths) if len(widths) else 0.0
     if _upset(step, rng) or (step.caution > _TOO_SURE and width > _HARMLESS):

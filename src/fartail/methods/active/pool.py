@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -107,10 +108,27 @@ class Pool:
 Aim = Callable[[Floats, Floats], LimitStates]
 
 
-def draw(proposal: Mixture, count: int, rng: Generator) -> tuple[Floats, Floats]:
+class Proposal(NamedTuple):
+    """A law for the random coordinates. Any design variables follow those, and stay at `design`."""
+
+    mixture: Mixture
+    design: Floats = np.empty(0)
+
+    @property
+    def dimension(self) -> int:
+        return int(self.mixture.means.shape[1])
+
+    def completed(self, points: Floats) -> Floats:
+        if not len(self.design):
+            return points
+        return np.hstack([points, np.tile(self.design, (len(points), 1))])
+
+
+def draw(proposal: Proposal, count: int, rng: Generator) -> tuple[Floats, Floats]:
     """A scrambled Sobol set, with weights that sum to about 1."""
-    points = quasi_draws(proposal, count, rng)
-    return points, np.exp(log_normal(points) - proposal.log_density(points)) / count
+    points = quasi_draws(proposal.mixture, count, rng)
+    weights = np.exp(log_normal(points) - proposal.mixture.log_density(points)) / count
+    return proposal.completed(points), weights
 
 
 def pool_of(points: Floats, weights: Floats, surrogate: Surrogate, aim: Aim) -> Pool:
@@ -138,8 +156,8 @@ def reach_of(pool: Pool) -> float:
 
 
 def follow(
-    proposal: Mixture, surrogate: Surrogate, aim: Aim, rng: Generator, rounds: int = 1
-) -> tuple[Pool, Mixture]:
+    proposal: Proposal, surrogate: Surrogate, aim: Aim, rng: Generator, rounds: int = 1
+) -> tuple[Pool, Proposal]:
     """The cross-entropy method (Rubinstein 1997), for `rounds` or until the pool serves. The target
     has a share for each limit state, and for a distribution's is multicanonical."""
     before = -np.inf
@@ -157,7 +175,7 @@ def follow(
             border = pool.weights * (pool.crash_doubt + pool.crashed)
             target += max(1.0, target.sum() / 3) * border / (border.sum() + 1e-300)
         if target.any():
-            proposal = _fitted(pool, target, surrogate, rng)
+            proposal = proposal._replace(mixture=_fitted(pool, target, proposal, surrogate, rng))
         # It goes on while the search moves outwards, or the pool is poor and still improving.
         depth = -np.log(masses.clip(DEEPEST)).mean() / 2 if len(masses) else 0
         worth = np.log(effective_size(target + 1e-100)) + depth
@@ -180,13 +198,15 @@ def _on_the_way(pool: Pool, elite: Floats, count: int) -> Floats:
     return np.where(far, moved, pool.depths - np.minimum(elite, 0))
 
 
-def _fitted(pool: Pool, target: Floats, surrogate: Surrogate, rng: Generator) -> Mixture:
-    dimension, held = pool.points.shape[1], np.flatnonzero(target > 0)
+def _fitted(
+    pool: Pool, target: Floats, last: Proposal, surrogate: Surrogate, rng: Generator
+) -> Mixture:
+    dimension, held = last.dimension, np.flatnonzero(target > 0)
     draws, least, each = (a + b * dimension for a, b in (_DRAWS, _LEAST_WORTH, _PER_COMPONENT))
     weights, many = tempered(np.log(target[held]), least), len(pool.tails) > 2
     drawn = systematic(np.log(weights + 1e-300), draws * (1 + many), rng)
     picks, repeats = np.unique(held[drawn], return_counts=True)
-    points, worth = pool.points[picks], effective_size(repeats.astype(float))
+    points, worth = pool.points[picks, :dimension], effective_size(repeats.astype(float))
     count = int(np.clip(worth / each, 1, _MOST_COMPONENTS))
     # At high dimension, levels differ only in radius, so clusters start apart in level too.
     level = np.argsort(np.argsort(pool.prediction.law.median[picks, 0])) / len(picks)
@@ -198,7 +218,7 @@ def _fitted(pool: Pool, target: Floats, surrogate: Surrogate, rng: Generator) ->
     poor = effective_size(target / target.max()) < len(target) / _POOR
     if poor and dimension >= _MANY_DIMENSIONS:
         starts = np.unique(held[systematic(np.log(weights + 1e-300), _DESIGN_POINTS, rng)])
-        designed = _at_design_points(pool.points[starts], surrogate)
+        designed = _at_design_points(pool.points[starts], dimension, surrogate)
         chances = special.expit(designed.log_density(points) - fitted.log_density(points))
         others = repeats * ~np.isin(picks, starts) + 1e-9
         if (earned := np.average(chances, weights=others)) > _LEAST_EARNED:
@@ -207,14 +227,16 @@ def _fitted(pool: Pool, target: Floats, surrogate: Surrogate, rng: Generator) ->
     return Mixture.blend([*parts, (_WIDE_SHARE * total, wide(dimension, reach_of(pool)))])
 
 
-def _at_design_points(starts: Floats, surrogate: Surrogate, step: float = 0.1) -> Mixture:
+def _at_design_points(
+    starts: Floats, dimension: int, surrogate: Surrogate, step: float = 0.1
+) -> Mixture:
     """Unit normals at each start's projection on its gradient, which is one step of Hasofer and
     Lind's search. It covers regions too many to fit, as of a peak in time (Au & Beck 2001)."""
-    law, (count, dimension) = surrogate.predict(starts).law, starts.shape
+    law, (count, width) = surrogate.predict(starts).law, starts.shape
     nearest = np.nan_to_num(np.abs(law.median / law.std), nan=np.inf).argmin(axis=1)
-    moved = starts[:, None] + step * np.eye(dimension + 1, dimension)
-    values = surrogate.median(moved.reshape(-1, dimension)).reshape(count, dimension + 1, -1)
+    moved = starts[:, None] + step * np.eye(width + 1, width)[[*range(dimension), -1]]
+    values = surrogate.median(moved.reshape(-1, width)).reshape(count, dimension + 1, -1)
     values = values[np.arange(count), :, nearest]
     slopes = np.nan_to_num(values[:, :-1] - values[:, -1:])
     slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
-    return Mixture.at(slopes * (starts * slopes).sum(axis=1, keepdims=True))
+    return Mixture.at(slopes * (starts[:, :dimension] * slopes).sum(axis=1, keepdims=True))

@@ -9,13 +9,12 @@ from numpy.random import Generator
 from fartail.arrays import Floats
 from fartail.inputs.space import GROUPS
 from fartail.methods.active.estimation import Estimates
-from fartail.methods.active.pool import Pool, draw
+from fartail.methods.active.pool import Pool, Proposal, draw
 from fartail.methods.active.surrogate import Surrogate
 from fartail.results.cells import Weighted, leave_one_out, weigh
 from fartail.results.intervals import blurred
 from fartail.results.law import Law
 from fartail.results.perturbation import Errors, unit_patterns, with_errors
-from fartail.sampling.mixture import Mixture
 
 # Sampling stops at this relative standard error, or at up to the next if the surrogate's own is
 # this many times as large.
@@ -42,7 +41,7 @@ class Tabulation:
         return sum(len(weights) for _, weights in self.parts)
 
 
-def draw_groups(proposal: Mixture, each: int, rng: Generator) -> tuple[Floats, Floats]:
+def draw_groups(proposal: Proposal, each: int, rng: Generator) -> tuple[Floats, Floats]:
     points, weights = zip(*(draw(proposal, each, rng) for _ in range(GROUPS)), strict=True)
     return np.concatenate(points), np.concatenate(weights) / GROUPS
 
@@ -53,7 +52,7 @@ def tabulate(
     estimates: Estimates,
     scales: Floats,
     surrogate: Surrogate,
-    proposal: Mixture,
+    proposal: Proposal,
     rng: Generator,
 ) -> Tabulation:
     """The first of the limit states are those with `scales`, for which enough points are drawn.
@@ -96,7 +95,7 @@ def tabulate(
 
 
 def _predicted(
-    surrogate: Surrogate, proposal: Mixture, each: int, rng: Generator
+    surrogate: Surrogate, proposal: Proposal, each: int, rng: Generator
 ) -> Iterator[tuple[Floats, Floats]]:
     for _ in range(GROUPS):
         points, weights = draw(proposal, each, rng)

@@ -1,0 +1,113 @@
+"""Active learning at several designs at once, in the augmented space of Dubourg et al. (2011)."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from fartail.arrays import Floats
+from fartail.inputs.design_space import Designs
+from fartail.methods.active.conclusion import Conclusion, conclude
+from fartail.methods.active.experiment import Batch
+from fartail.methods.active.goal import Goal
+from fartail.methods.active.learner import Step, first_design, refit, sampled_at
+from fartail.methods.active.learning import next_batch
+from fartail.methods.active.method import ActiveLearning
+from fartail.methods.active.outcome import estimates_of, warnings_of
+from fartail.methods.active.pool import Proposal
+from fartail.methods.method import FlatError
+from fartail.results.estimate import Estimate
+from fartail.runs.evaluator import Evaluator
+
+# `Goal.unaimed`: enough that every output's form keeps being searched.
+UNAIMED = 0.02
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The probabilities at one design, and the conclusion that they come from."""
+
+    whole: Estimate
+    modes: dict[str, Estimate]
+    conclusion: Conclusion
+
+    def of(self, mode: str | None) -> Estimate:
+        return self.whole if mode is None else self.modes[mode]
+
+
+@dataclass
+class Learner(ABC):
+    """`reading` is what a failed run counts as. A run's mass is kept as a share of the probability
+    that it was aimed at, so that it means the same at every design."""
+
+    goal: Goal
+    designs: Designs
+    method: ActiveLearning
+    evaluator: Evaluator
+    reading: str
+    rng: Generator
+
+    @abstractmethod
+    def chosen(self, step: Step, count: int, left: int) -> tuple[Batch | None, Step]:
+        """The next runs, of so many that are `left`, or None if the answer has settled. And the
+        step at the design that matters most."""
+
+    def learn(self) -> Step:
+        evaluator, method, rng = self.evaluator, self.method, self.rng
+        lag = evaluator.lag(method.batch)
+        experiment, varies = first_design(evaluator, method._batch_size(0, 0), rng)
+        if not varies:
+            raise FlatError(
+                f"The output was the same in {len(experiment):,} widely spread runs, so no "
+                "surrogate could be fitted. Return a quantity that changes on the way to failure."
+            )
+        step = refit(self.goal, experiment, evaluator, None, rng)
+        while left := max(evaluator.remaining - evaluator.reserve, 0):
+            size = min(left, method._batch_size(len(experiment), lag))
+            batch, step = self.chosen(step, size, left)
+            if batch is not None:
+                experiment = experiment.submitted(batch, evaluator)
+            ending = batch is None or size == left
+            experiment = experiment.collected(evaluator, pending=0 if ending else lag - 1)
+            step = refit(self.goal, experiment, evaluator, step, rng)
+            if ending:
+                break
+        return step
+
+    def at(self, step: Step, start: Proposal, rounds: int = 1) -> Step:
+        """The same fit, sampled at the design of `start`."""
+        pool, proposal, doubt = sampled_at(self.goal, step.surrogate, start, self.rng, rounds)
+        return replace(step, pool=pool, proposal=proposal, doubt=doubt)
+
+    def shared(self, steps: Sequence[Step], counts: Sequence[int], *, last: bool) -> Batch:
+        """So many runs at each step's design. Each pick allows for all those before it."""
+        experiment = steps[0].experiment
+        batch = Batch.blind(experiment.points[:0], experiment.values.shape[1])
+        for step, count in zip(steps, counts, strict=True):
+            if count:
+                known = replace(
+                    step, experiment=replace(experiment, asked=experiment.asked + batch)
+                )
+                own = next_batch(self.goal, known, count, self.rng, last=last)
+                batch += replace(own, mass=own.mass / self._unit(step))
+        return batch
+
+    def assessed(self, step: Step) -> Assessment:
+        asked = replace(step.experiment.asked, mass=step.experiment.asked.mass * self._unit(step))
+        step = replace(step, experiment=replace(step.experiment, asked=asked))
+        conclusion = conclude(self.goal, step, self.rng)
+        return Assessment(*estimates_of(self.goal, conclusion, self.reading), conclusion)
+
+    def warnings(self, found: Assessment, widths: Floats) -> list[str]:
+        """`widths` are the relative half-widths of the probabilities that matter."""
+        warnings = warnings_of(self.goal, found.conclusion, self.rng, widths)
+        if (tolerance := self.method.tolerance) and np.any(widths > tolerance):
+            warnings.append(
+                f"The half-width is over the tolerance of {tolerance:.1%}. Raise the budget."
+            )
+        return warnings
+
+    def _unit(self, step: Step) -> float:
+        return float(self.goal.scales(step.pool).max(initial=1e-300))

@@ -1,0 +1,223 @@
+"""The cheapest design that meets its targets: where the runs go, and which design is returned."""
+
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import special
+
+from fartail.arrays import Floats
+from fartail.methods.active.experiment import Batch
+from fartail.methods.active.learner import Step
+from fartail.methods.active.pool import DEEPEST, Proposal, draw, wide
+from fartail.methods.design.learning import Assessment, Learner
+from fartail.methods.design.screening import Screen, condition_of
+from fartail.methods.design.search import Search
+from fartail.results.estimate import Estimate
+from fartail.sampling.designs import normal_design
+from fartail.sampling.mixture import Mixture
+
+# The samples that screen designs, for the global search and the local one, and for a mean cost.
+_COARSE, _FINE, _TYPICAL = 256, 1024, 32
+# They are drawn from this many of the latest proposals, and this weight of a wide one.
+_REMEMBERED, _WIDE_SHARE = 4, 0.6
+_GENERATIONS, _LAST_GENERATIONS = 10, 30
+# The hopeful design is the best if predictions err by this many standard errors for the better.
+_OPTIMISM, _MOST_CAUTION = 1.5, 2.0
+# This last share of the budget tests the design that is to be returned.
+_TESTING = 0.2
+# The upper end of an interval is taken to lie this many times the doubt above the probability.
+_FORESEEN = 1.0
+# So many designs are assessed in full. One is kept as it is if it uses this share of a target. Each
+# try aims this much lower than the one before, since the intervals are themselves a little random.
+_TRIES, _TIGHT, _BACKING_OFF = 6, 0.95, 0.99
+# A mode that the surrogate cannot make fail is bounded as if its errors were this much larger.
+_DISTRUST = 3.0
+# A mode matters if it may use this share of its target.
+_MATTERING = 0.1
+# A learned cost gets runs of its own from this relative error on; and this share, beside an event.
+_COST_ERROR, _COST_SHARE = 0.002, 1 / 3
+# The hopeful design must be this close in cost for an early stop, and this far for a warning.
+_AGREEING, _DISAGREEING = 0.002, 0.1
+
+
+@dataclass(frozen=True)
+class Found:
+    design: Floats
+    cost: float
+    assessment: Assessment
+    meets: bool
+
+
+@dataclass
+class Optimiser(Learner):
+    """`targets` are by mode, and None is the whole event. `costs` is `Screen.known_costs`.
+
+    Runs go to the best design, and to a hopeful one, which finds what the surrogate has too soon
+    ruled out. Where they go at each is the default method's choice.
+    """
+
+    targets: Mapping[str | None, float]
+    costs: Callable[[Floats], Floats] | None
+    _mixtures: deque[Mixture] = field(default_factory=lambda: deque(maxlen=_REMEMBERED))
+
+    def chosen(self, step: Step, count: int, left: int) -> tuple[Batch | None, Step]:
+        self._mixtures.append(step.proposal.mixture)
+        coarse, fine = self._screens(step)
+        cautious = self._search(1 / (1 + _FORESEEN * step.doubt))
+        testing = left - count < _TESTING * self.evaluator.budget
+        starts = [step.proposal.design, cautious.explored(coarse, _GENERATIONS, self.rng)]
+        steps = [best := self._moved(step, cautious.refined(fine, starts))]
+        self.evaluator.track(float(fine.costs(best.proposal.design[None])[0]))
+        if not testing:
+            hopeful, gain = self._hopeful(best, coarse)
+            if gain < _AGREEING and self.method._promising(best):
+                return None, best
+            steps.append(self._moved(best, hopeful))
+            self._mixtures.append(steps[1].proposal.mixture)
+        pricing = self._for_cost(fine, steps[-1].proposal.design, count)
+        aimed = count - len(pricing.points)
+        counts = [aimed] if testing else [aimed // 2, aimed - aimed // 2]
+        return self.shared(steps, counts, last=testing) + pricing, best
+
+    def answer(self) -> tuple[Found, list[str], Screen]:
+        """The design, the warnings, and a screen with which to look around it."""
+        step, shares, tried = self.learn(), np.ones(len(self.targets)), list[Found]()
+        goals = np.array(list(self.targets.values()))
+        self._mixtures.append(step.proposal.mixture)
+        coarse, fine = self._screens(step)
+        for attempt in range(1, _TRIES + 1):
+            search, starts = self._search(shares), [step.proposal.design]
+            if attempt < 3 or any(own.listed for own in self.designs.variables.values()):
+                starts.append(search.explored(coarse, _LAST_GENERATIONS, self.rng))
+            design = search.refined(fine, starts)
+            if any(np.array_equal(design, own.design) for own in tried):
+                if any(own.meets for own in tried):
+                    break
+                shares = shares * _TIGHT
+                continue
+            step = self._moved(step, design, rounds=2)
+            found = self._bounded(self.assessed(step))
+            used = np.array([found.of(mode).high for mode in self.targets]) / goals
+            tried.append(Found(design, float(fine.costs(design[None])[0]), found, all(used <= 1)))
+            if not self.targets or (tried[-1].meets and used.max() > _TIGHT):
+                break
+            self._mixtures.append(step.proposal.mixture)
+            if attempt == 1 or used.max() > 2:
+                coarse, fine = self._screens(step)
+            # What the screen says here is corrected to the upper end of the interval.
+            screened = special.ndtr(-fine.indices(design[None])[0]) / goals
+            corrected = screened / np.maximum(used, 1e-300) * _BACKING_OFF**attempt
+            shares = np.where(used > _MATTERING, corrected, shares)
+        best = min(
+            tried, key=lambda own: (not own.meets, own.cost if own.meets else self._worst(own))
+        )
+        if not best.meets:
+            best = min(best, self._safest(step, coarse, fine), key=self._worst)
+        return best, self._doubts(best, coarse), fine
+
+    def _safest(self, step: Step, coarse: Screen, fine: Screen) -> Found:
+        search = self._search(1e-12)
+        starts = [step.proposal.design, search.explored(coarse, _LAST_GENERATIONS, self.rng)]
+        design = search.refined(fine, starts)
+        found = self._bounded(self.assessed(self._moved(step, design, rounds=2)))
+        meets = all(found.of(mode).high <= target for mode, target in self.targets.items())
+        return Found(design, float(fine.costs(design[None])[0]), found, meets)
+
+    def _worst(self, found: Found) -> float:
+        return max(found.assessment.of(mode).high / own for mode, own in self.targets.items())
+
+    def _search(self, shares: Floats | float) -> Search:
+        """For these shares of the targets."""
+        wanted = np.array(list(self.targets.values())) * shares
+        return Search(self.designs, -special.ndtri(wanted.clip(1e-100, 0.99)))
+
+    def _moved(self, step: Step, design: Floats, rounds: int = 1) -> Step:
+        return self.at(step, step.proposal._replace(design=design), rounds)
+
+    def _screens(self, step: Step) -> tuple[Screen, Screen]:
+        """A coarse one and a fine one."""
+        dimension = step.proposal.dimension
+        broad = wide(dimension, -special.ndtri(min(self.targets.values(), default=0.5)))
+        mixture = Mixture.blend([(_WIDE_SHARE, broad), *((1, own) for own in self._mixtures)])
+        coarse, fine = (
+            Screen(
+                self.goal,
+                step.surrogate,
+                *draw(Proposal(mixture), size, self.rng),
+                normal_design("sobol", _TYPICAL * size // _COARSE, dimension, self.rng),
+                tuple(condition_of(self.goal, mode) for mode in self.targets),
+                self.costs,
+                self.reading != "safe",
+            )
+            for size in (_COARSE, _FINE)
+        )
+        return coarse, fine
+
+    def _hopeful(self, best: Step, coarse: Screen) -> tuple[Floats, float]:
+        """With the share of the cost that it would save over the best, on the same sample."""
+        hopeful = replace(coarse, optimism=_OPTIMISM * min(best.caution, _MOST_CAUTION))
+        search, own = self._search(1.0), best.proposal.design
+        design = search.refined(hopeful, [own, search.explored(hopeful, _GENERATIONS, self.rng)])
+        usual, hoped = (
+            coarse.costs(search.refined(coarse, [own])[None]),
+            hopeful.costs(design[None]),
+        )
+        return design, float(np.nan_to_num((usual - hoped) / (abs(usual) + 1e-300))[0])
+
+    def _for_cost(self, screen: Screen, design: Floats, count: int) -> Batch:
+        """Plain draws of the inputs, if the cost is an output that is in doubt at this design."""
+        if self.targets:
+            mean, error = screen.learned_costs(design[None]) if self.costs is None else (1, 0)
+            count = round(_COST_SHARE * count) * bool(error > _COST_ERROR * abs(mean))
+        draws = self.rng.standard_normal((count, screen.points.shape[1]))
+        points = np.hstack([draws, np.tile(design, (count, 1))])
+        if not count:
+            return Batch.blind(points, len(screen.surrogate.spreads))
+        return Batch(points, np.zeros(count), screen.surrogate.predict(points).law)
+
+    def _bounded(self, found: Assessment) -> Assessment:
+        """The true runs alone could never show that a mode which is far off meets its target."""
+        pool, step = found.conclusion.pool, found.conclusion.step
+        chances = special.ndtr(pool.depths / (_DISTRUST * step.caution))
+        bounds = pool.live @ chances + pool.weights @ pool.crashed * (self.reading != "safe")
+        conditions = pool.limits.conditions
+
+        def bounded(mode: str | None) -> Estimate:
+            own = found.of(mode)
+            bound = (
+                bounds[conditions.index(condition_of(self.goal, mode))]
+                if conditions
+                else bounds.sum()
+            )
+            return (
+                own if own.value else replace(own, high=min(own.high, max(float(bound), DEEPEST)))
+            )
+
+        return replace(
+            found, whole=bounded(None), modes={name: bounded(name) for name in found.modes}
+        )
+
+    def _doubts(self, best: Found, coarse: Screen) -> list[str]:
+        found, warnings = best.assessment, []
+        mattering = [
+            found.of(m) for m, own in self.targets.items() if found.of(m).high > _MATTERING * own
+        ]
+        widths = np.array(
+            [(own.high - own.low) / (2 * own.value) for own in mattering if own.value]
+        )
+        if not best.meets:
+            open_ = all(found.of(mode).low <= own for mode, own in self.targets.items())
+            warnings.append(
+                "No design within the bounds "
+                + ("could be shown to meet" if open_ else "meets")
+                + " the target, so this is the safest that was found. "
+                + ("Raise the budget, or widen the bounds." if open_ else "Widen the bounds.")
+            )
+        elif (gain := self._hopeful(found.conclusion.step, coarse)[1]) > _DISAGREEING:
+            warnings.append(
+                f"The runs leave open that a design about {min(gain, 1):.0%} cheaper would serve "
+                "too. Raise the budget to settle that."
+            )
+        return warnings + (self.warnings(found, widths) if self.targets else [])

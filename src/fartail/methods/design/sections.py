@@ -1,0 +1,37 @@
+"""How the cost and the probabilities go with each variable, through the design that was found."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from fartail.methods.design.optimum import Found, Optimiser
+from fartail.methods.design.screening import Screen
+
+_POINTS = 41
+# The screen's sample serves for probabilities down to this share of a target.
+_LEAST_SHARE = 1e-3
+
+
+def sections_through(best: Found, optimiser: Optimiser, screen: Screen) -> dict[str, Any]:
+    """By variable: its `values`, the `costs`, and a list of `probabilities` for each target. Those
+    are rough, and scaled to pass through the design's own. What is not known is None."""
+    targets, found = np.array(list(optimiser.targets.values())), {}
+    own = np.array([best.assessment.of(mode).value for mode in optimiser.targets])
+    rough = special.ndtr(-screen.indices(best.design[None])[0])
+    scale = np.where(np.minimum(own, rough) > _LEAST_SHARE * targets, own / (rough + 1e-300), 1)
+    for axis, (name, variable) in enumerate(optimiser.designs.variables.items()):
+        count = min(len(variable.values), 10 * _POINTS) if variable.listed else _POINTS
+        places = np.union1d(variable.spread(np.linspace(0, 1, count)), best.design[axis])
+        designs = np.tile(best.design, (len(places), 1))
+        designs[:, axis] = places
+        chances = np.vstack([special.ndtr(-screen.indices(row[None])) for row in designs])
+        chances = np.where(chances > _LEAST_SHARE * targets, np.minimum(chances * scale, 1), None)  # type: ignore[call-overload]
+        costs = screen.costs(designs)
+        found[name] = {
+            "values": variable.value(places).tolist(),
+            "listed": variable.listed,
+            "costs": [cost if np.isfinite(cost) else None for cost in costs.tolist()],
+            "probabilities": chances.T.tolist(),
+        }
+    return found

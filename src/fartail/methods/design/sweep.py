@@ -1,0 +1,89 @@
+"""The probability at each of a grid of designs."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from fartail.arrays import Floats
+from fartail.methods.active.experiment import Batch
+from fartail.methods.active.learner import Step
+from fartail.methods.active.pool import Proposal
+from fartail.methods.design.learning import Learner
+from fartail.results.estimate import Estimate
+from fartail.sampling.smc import systematic
+from fartail.validation import listing
+
+# No probability under this draws runs to itself.
+LEAST_PROBABILITY = 1e-10
+# So many designs are sampled at each step, those that have waited longest first.
+_MOST_AT_ONCE = 8
+# Every design gets at least this share of the mean doubt, in the sharing of the runs.
+_LEAST_SHARE = 0.3
+_UNREACHED = (
+    "The surrogate finds no way to fail, so the probability has only the upper bound that the true "
+    "runs give. If that is a surprise, check the event's limit and its units."
+)
+
+
+@dataclass
+class Sweeper(Learner):
+    """`_proposals` are by place in the grid, the latest last."""
+
+    _proposals: dict[int, Proposal] = field(default_factory=dict)
+    _settled: set[int] = field(default_factory=set)
+
+    @cached_property
+    def grid(self) -> Floats:
+        """The last variable changes fastest."""
+        axes = (own.coordinate(own.values) for own in self.designs.variables.values())
+        return np.array(list(product(*axes)))
+
+    def chosen(self, step: Step, count: int, left: int) -> tuple[Batch | None, Step]:
+        fresh = [
+            k for k in self.rng.permutation(len(self.grid)).tolist() if k not in self._proposals
+        ]
+        places = [*fresh, *self._proposals][:_MOST_AT_ONCE]
+        steps = [self._at(step, place) for place in places]
+        self._settled -= {*places}
+        self._settled |= {
+            k for k, own in zip(places, steps, strict=True) if self.method._promising(own)
+        }
+        doubts = np.array([own.doubt for own in steps]) + 1e-300
+        worst = steps[doubts.argmax()]
+        if len(self._settled) == len(self.grid):
+            return None, worst
+        picks = systematic(np.log(doubts + _LEAST_SHARE * doubts.mean()), count, self.rng)
+        counts = np.bincount(picks, minlength=len(steps)).tolist()
+        return self.shared(steps, counts, last=count == left), worst
+
+    def answer(self) -> tuple[list[Estimate], dict[str, list[Estimate]], list[str]]:
+        """The event's probabilities, its modes', and the warnings."""
+        step, wholes, modes = self.learn(), [], defaultdict(list)
+        doubted: dict[str, list[str]] = defaultdict(list)
+        for place, design in enumerate(self.grid):
+            found = self.assessed(self._at(step, place))
+            wholes.append(found.whole)
+            for name, estimate in found.modes.items():
+                modes[name].append(estimate)
+            shown = [e for e in (found.whole, *found.modes.values()) if e.value > LEAST_PROBABILITY]
+            widths = np.array([(own.high - own.low) / (2 * own.value) for own in shown])
+            where = " and ".join(f"{n} = {v:g}" for n, v in self.designs.named(design).items())
+            for warning in self.warnings(found, widths) + [_UNREACHED] * (not found.whole.value):
+                doubted[warning].append(where)
+        warnings = [
+            warning if len(places) == len(self.grid) else f"At {listing(places, 6)}: {warning}"
+            for warning, places in doubted.items()
+        ]
+        return wholes, dict(modes), warnings
+
+    def _at(self, step: Step, place: int) -> Step:
+        """A design that is new starts from the proposal of the nearest one."""
+        design, known = self.grid[place], [step.proposal, *self._proposals.values()]
+        start = min(known, key=lambda own: float(np.abs(own.design - design).sum()))
+        rounds = 1 if self._proposals.pop(place, None) else 2
+        found = self.at(step, start._replace(design=design), rounds)
+        self._proposals[place] = found.proposal
+        return found
