@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from inspect import Parameter, Signature
 
 import numpy as np
 from scipy import special, stats
@@ -125,3 +126,49 @@ PROBLEMS = {
         75,
     ),
 }
+
+
+@dataclass(frozen=True)
+class CurveProblem:
+    """`errors` are the relative standard errors of the `probabilities`."""
+
+    name: str
+    laws: dict
+    over: dict
+    probabilities: tuple
+    errors: tuple
+    budget: int
+
+    def sweep(self, seed, **settings):
+        problem = ft.problems.get(self.name)
+        inputs = ft.Inputs({**problem.inputs._variables, **self.laws})
+        width, asked = len(problem.inputs.names), {"of": problem.of, "above": problem.above}
+
+        def model(**named):
+            return problem.model(np.column_stack([named[n] for n in inputs.names[:width]]))
+
+        model.__signature__ = Signature(
+            [Parameter(name, Parameter.KEYWORD_ONLY) for name in problem.inputs.names]
+        )
+        settings = {"over": self.over, "budget": self.budget, **asked, **settings}
+        return ft.sweep(model, inputs, seed=seed, **settings)
+
+
+CURVES = [
+    CurveProblem(
+        "two_oscillators",
+        {"capacity": ft.LogNormal(mean="nominal", std="0.1 * nominal"), "nominal": 21.5},
+        {"nominal": [12, 15, 18, 21.5, 24, 27.5, 30]},
+        (2.868e-2, 4.786e-3, 6.097e-4, 4.42e-5, 6.21e-6, 3.75e-7, 4.99e-8),
+        (0.01,) * 7,
+        300,
+    ),
+    CurveProblem(
+        "building",
+        {"peak_ground": 3.0},
+        {"peak_ground": [3, 4, 5, 6, 7, 8]},
+        (1.27e-4, 1.39e-3, 1.54e-2, 5.35e-2, 0.199, 0.426),
+        (0.07, 0.04, 0.025, 0.01, 0.01, 0.01),
+        500,
+    ),
+]

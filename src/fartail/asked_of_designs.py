@@ -12,6 +12,7 @@ import numpy as np
 from fartail.arrays import Floats
 from fartail.asked import Asked, ask_probability
 from fartail.errors import InputError, at
+from fartail.formulas.condition import Condition
 from fartail.formulas.formula import Formula
 from fartail.formulas.operations import CONSTANTS
 from fartail.inputs.design_space import Designs, Variable
@@ -59,6 +60,7 @@ class AskedOfDesigns:
         goal = Goal(self.event.question, self.event.system, {None: LEAST_PROBABILITY}, UNAIMED)
         if self.cost is None:
             return goal
+        floors: dict[Condition | None, float]
         floors = {condition_of(goal, mode): target for mode, target in self.targets.items()}
         # What has no target of its own is only reported, so it may draw no runs.
         return replace(goal, floors={**floors, None: self.targets.get(None, 1.0)})
@@ -155,7 +157,9 @@ class AskedOfDesigns:
 def ask_sweep(inputs: Any, over: Any, **event: Any) -> AskedOfDesigns:
     designs = Designs.of(inputs, over)
     variables = {
-        name: own if own.listed else Variable(np.linspace(*own.values, _EVEN_VALUES), listed=True)
+        name: own
+        if own.listed
+        else Variable(np.linspace(min(own.values), max(own.values), _EVEN_VALUES), listed=True)
         for name, own in designs.variables.items()
     }
     if len(variables) > 2:

@@ -103,8 +103,8 @@ def _optimum(asked: AskedOfDesigns, *study: Any) -> Optimum:
     with _opened(asked, *study) as (arguments, record):
         optimiser = Optimiser(*arguments, asked.targets, asked.costs)  # type: ignore[call-arg]
         optimiser.evaluator.progress.label = "cost"
-        best, record["warnings"], screen = optimiser.answer()
-        record["sections"] = sections_through(best, optimiser, screen)
+        best, record["warnings"] = optimiser.answer()
+        record["sections"] = sections_through(best, optimiser)
     found = best.assessment
     record |= {
         "design": asked.designs.named(best.design),

@@ -68,7 +68,7 @@ class Variable:
         if not self.listed:
             return np.asarray(REACH * (2 * shares - 1))
         places = np.minimum(shares * len(self.values), len(self.values) - 1).astype(int)
-        return self.coordinate(np.sort(self.values))[places]
+        return np.asarray(self.coordinate(np.sort(self.values))[places])
 
     def __repr__(self) -> str:
         shown = [f"{value:.12g}" for value in self.values]

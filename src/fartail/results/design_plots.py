@@ -23,9 +23,9 @@ def draw_curve(curve: "Curve", figure: Figure) -> None:
     """For a grid, a panel for each mode, with a line for each value of the second variable."""
     (name, _), *second = curve.over.items()
     modes = list(curve.modes) if len(curve.modes) > 1 else []
-    labels = {
+    labels: dict[str | None, str] = {
         None: "any mode" if modes else curve._record["event"],
-        **dict(zip(modes, modes, strict=True)),
+        **{mode: mode for mode in modes},
     }
     shown = list(labels)[:_MOST_PANELS] if second else [None]
     columns = min(len(shown), 3)
@@ -59,7 +59,7 @@ def _draw_band(axes: Axes, own: Fragility, label: str, colour: object) -> None:
     axes.plot(own.values[known], own.limits[known, 0], "o", color=colour, ms=4, label=_plain(label))
     if known.sum() > 1:
         part = Fragility(own.name, own.values[known], own.limits[known])
-        grid = np.linspace(*part.values[[0, -1]], 200)
+        grid = np.linspace(part.values[0], part.values[-1], 200)
         value, low, high = special.ndtr(part.at(grid))
         axes.plot(grid, value, color=colour, lw=1.2)
         axes.fill_between(grid, low, high, color=colour, alpha=0.18, lw=0)

@@ -90,7 +90,7 @@ class DesignResult(ABC):
 
     def __repr__(self) -> str:
         lines = [*filter(None, [self._record.get("title")]), self._headline()]
-        for rows in (*self._tables(), self._provenance()):
+        for rows in (*self._tables(), [list(pair) for pair in self._provenance()]):
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             lines += ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
             lines.append("")

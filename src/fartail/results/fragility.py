@@ -43,7 +43,7 @@ class Fragility:
         return np.asarray(found[0] + np.hypot(found - found[0], error) * [[0], [-1], [1]])
 
     def solve(self, target: float) -> Estimate:
-        grid = np.union1d(np.linspace(*self.values[[0, -1]], _NODES), self.values)
+        grid = np.union1d(np.linspace(self.values[0], self.values[-1], _NODES), self.values)
         gaps = self.at(grid) - special.ndtri(target)
         places = np.flatnonzero((gaps[0, :-1] > 0) != (gaps[0, 1:] > 0))
         if not len(places):
@@ -52,7 +52,7 @@ class Fragility:
                 f"From {self.name} = {grid[0]:g} to {grid[-1]:g} the probability runs between "
                 f"{least:.3g} and {most:.3g}, and is never {target:g}. Widen the sweep."
             )
-        roots = [_root(grid, gaps[0], place) for place in places]
+        roots = [_root(grid, gaps[0], place) for place in places.tolist()]
         if len(roots) > 1:
             raise UnresolvedError(
                 f"The probability is {target:g} at more than one {self.name}: "
@@ -67,7 +67,7 @@ class Fragility:
             )
         # The interval is all that lies within the band, in one piece or not.
         outside = np.maximum(gaps[1], -gaps[2])
-        inside = np.union1d(np.flatnonzero(outside <= 0), [])
+        inside = np.flatnonzero(outside <= 0)
         if not len(inside):
             return Estimate(roots[0], float(grid[places[0]]), float(grid[places[0] + 1]))
         first, last = int(inside[0]), int(inside[-1])
@@ -118,17 +118,17 @@ def _masses(hazard: Any) -> tuple[Floats, Floats]:
     rows = numbers("hazard", hazard)
     if rows.ndim != 2 or rows.shape[1] != 2 or len(rows) < 2:
         raise InputError(
-            "A hazard is a distribution, or two rows or more of (value, annual rate of exceeding it)."
+            "A hazard is a distribution, or rows of (value, annual rate of exceeding it)."
         )
     values, rates = rows[rows[:, 0].argsort()].T
     if (np.diff(values) <= 0).any() or (np.diff(rates) > 0).any() or rates[-1] <= 0:
         raise InputError(
-            "A hazard's rates of exceeding must be positive, and fall as its values rise. Give each "
-            "value once, and first in its row."
+            "A hazard's rates of exceeding must be positive, and fall as its values rise. Give "
+            "each value once, and first in its row."
         )
     # A hazard curve is close to a straight line on logarithmic axes.
     scale, back = (np.log, np.exp) if values[0] > 0 else (np.asarray, np.asarray)
-    edges = np.union1d(np.linspace(*scale(values[[0, -1]]), _NODES), scale(values))
+    edges = np.union1d(np.linspace(scale(values[0]), scale(values[-1]), _NODES), scale(values))
     exceeding = np.exp(np.interp(edges, scale(values), np.log(rates)))
     middles = back((edges[1:] + edges[:-1]) / 2)
     return np.append(middles, values[-1]), np.append(-np.diff(exceeding), rates[-1])

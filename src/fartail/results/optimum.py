@@ -61,7 +61,7 @@ class Optimum(DesignResult):
         tables = [[["design", "value", "allowed"], *design, ["cost", f"{self.cost:.6g}", ""]]]
         if self.estimate is not None:
             rows = [["event", "probability", "target"]]
-            for mode, own in {**self.modes, None: self.estimate}.items():
+            for mode, own in [*self.modes.items(), (None, self.estimate)]:
                 target = self._targets.get(mode)
                 verdict = (
                     ""

@@ -78,7 +78,7 @@ def _write(path: str | PathLike[str], header: dict[str, Any], **arrays: Any) -> 
 
 
 def load(path: str | PathLike[str]) -> Any:
-    """Open what `save` wrote, of a result, a curve or an optimum. Nothing in the file is executed."""
+    """Open a saved result, curve or optimum. Nothing in the file is executed."""
     try:
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
             header = json.loads(archive["header"].tobytes())

@@ -31,6 +31,13 @@ def json_schema() -> Schema:
     parts["ModelSection"]["properties"]["expression"] = texts
     parts["QuestionSection"]["properties"]["fails"] = texts
     schema["properties"]["inputs"]["additionalProperties"] = {"$ref": "#/definitions/Variable"}
+    question = parts["QuestionSection"]["properties"]
+    bounds = {**_table({"lower": _NUMBER, "upper": _NUMBER}), "required": ["lower", "upper"]}
+    question["over"]["additionalProperties"] = {
+        "anyOf": [{"type": "array", "items": _NUMBER}, bounds]
+    }
+    question["cost"] = {"anyOf": [_TEXT, _table({"python": _TEXT})]}
+    question["target"] = {"anyOf": [_NUMBER, {"type": "object", "additionalProperties": _NUMBER}]}
     parts["CopulaSection"]["properties"]["family"] = {"enum": list(copula.FAMILIES)}
     run = parts["Run"]["properties"]
     tables = [_settings(kind, "name", name) for name, kind in METHODS.items()]

@@ -112,9 +112,11 @@ class Goal:
 
     def scales(self, pool: Pool) -> Floats:
         """For each limit state, the probability against which an error in its own counts."""
+        return np.maximum(self._sizes(pool), self.floors_of(pool.limits))
+
+    def floors_of(self, limits: LimitStates) -> Floats:
         others = self.floors.get(None, 0.0)
-        floors = [self.floors.get(own, others) for own in pool.limits.conditions]
-        return np.maximum(self._sizes(pool), floors or others)
+        return np.array([self.floors.get(own, others) for own in limits.conditions] or others)
 
     def _sizes(self, pool: Pool) -> Floats:
         tails = pool.tails

@@ -103,7 +103,8 @@ def sampled_at(
     goal: Goal, surrogate: Surrogate, start: Proposal, rng: Generator, rounds: int = 1
 ) -> tuple[Pool, Proposal, float]:
     """A step's pool, proposal and doubt."""
-    pool, proposal = follow(start, surrogate, partial(goal.limits, surrogate.ties), rng, rounds)
+    aim = partial(goal.limits, surrogate.ties)
+    pool, proposal = follow(start, surrogate, aim, goal.floors_of, rng, rounds)
     return pool, proposal, float(pool.stakes(goal.scales(pool)).sum())
 
 

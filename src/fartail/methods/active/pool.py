@@ -37,10 +37,12 @@ _STALLED = 0.15
 # The mixture serves once the sample of each limit state is worth this many points. One that
 # falls short gets a larger share of it, up to so many times.
 _SERVING, _MOST_FAVOUR = 100, 10
+# One that is under its floor gets less, down to this share.
+_LEAST_HEEDED = 0.02
 # With a pool that is worth this many times fewer points than it has, in so many dimensions, the
 # mixture gains up to this many design points, with this weight.
-# That is if they explain half of the sample as well as the fit does. Under the last share, they go.
-_POOR, _MANY_DIMENSIONS, _DESIGN_POINTS, _DESIGN_SHARE, _LEAST_EARNED = 5, 15, 200, 1.6, 0.15
+# They are left out if they explain less than the last share of the sample, beside the fit.
+_POOR, _MANY_DIMENSIONS, _DESIGN_POINTS, _DESIGN_SHARE, _LEAST_EARNED = 5, 15, 200, 1.6, 0.01
 # No event is pursued past this probability.
 DEEPEST = 1e-25
 # One that no point reaches is taken to be this rare.
@@ -156,7 +158,12 @@ def reach_of(pool: Pool) -> float:
 
 
 def follow(
-    proposal: Proposal, surrogate: Surrogate, aim: Aim, rng: Generator, rounds: int = 1
+    proposal: Proposal,
+    surrogate: Surrogate,
+    aim: Aim,
+    floors: Callable[[LimitStates], Floats],
+    rng: Generator,
+    rounds: int,
 ) -> tuple[Pool, Proposal]:
     """The cross-entropy method (Rubinstein 1997), for `rounds` or until the pool serves. The target
     has a share for each limit state, and for a distribution's is multicanonical."""
@@ -170,6 +177,8 @@ def follow(
         targets = targets[:, masses > DEEPEST] / masses[masses > DEEPEST]
         want = _SERVING * np.square(targets).sum(axis=0)
         short, shares = (elite[masses > DEEPEST] < _FAR) | (want > 1), want.clip(1, _MOST_FAVOUR)
+        heeded = (masses / (floors(pool.limits) + 1e-300))[masses > DEEPEST].clip(_LEAST_HEEDED, 1)
+        short, shares = short & (heeded == 1), shares * heeded
         target = targets @ (shares * len(shares) / (shares.sum() or 1.0))
         if pool.crashed.any():
             border = pool.weights * (pool.crash_doubt + pool.crashed)
@@ -207,7 +216,9 @@ def _fitted(
     drawn = systematic(np.log(weights + 1e-300), draws * (1 + many), rng)
     picks, repeats = np.unique(held[drawn], return_counts=True)
     points, worth = pool.points[picks, :dimension], effective_size(repeats.astype(float))
-    count = int(np.clip(worth / each, 1, _MOST_COMPONENTS))
+    # In many dimensions a component holds only a thin shell, so a distribution's levels need more.
+    layers = 1 + (many and dimension >= _MANY_DIMENSIONS)
+    count = layers * int(np.clip(worth / each, 1, _MOST_COMPONENTS))
     # At high dimension, levels differ only in radius, so clusters start apart in level too.
     level = np.argsort(np.argsort(pool.prediction.law.median[picks, 0])) / len(picks)
     features = np.column_stack([points, (1 + 5 * many) * np.sqrt(dimension) * level])
@@ -221,8 +232,8 @@ def _fitted(
         designed = _at_design_points(pool.points[starts], dimension, surrogate)
         chances = special.expit(designed.log_density(points) - fitted.log_density(points))
         others = repeats * ~np.isin(picks, starts) + 1e-9
-        if (earned := np.average(chances, weights=others)) > _LEAST_EARNED:
-            parts.append((_DESIGN_SHARE * min(2 * earned, 1), designed))
+        if np.average(chances, weights=others) > _LEAST_EARNED:
+            parts.append((_DESIGN_SHARE, designed))
     total = sum(share for share, _ in parts)
     return Mixture.blend([*parts, (_WIDE_SHARE * total, wide(dimension, reach_of(pool)))])
 

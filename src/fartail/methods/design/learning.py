@@ -23,6 +23,8 @@ from fartail.runs.evaluator import Evaluator
 
 # `Goal.unaimed`: enough that every output's form keeps being searched.
 UNAIMED = 0.02
+# The link at a design rests on this share of the aimed runs, or on this many.
+_LINKED, _LEAST_LINKED = 0.25, 40
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,12 @@ class Learner(ABC):
         return batch
 
     def assessed(self, step: Step) -> Assessment:
-        asked = replace(step.experiment.asked, mass=step.experiment.asked.mass * self._unit(step))
+        """The link is fitted to the runs at the nearest designs, since scatter varies."""
+        asked, design = step.experiment.asked, step.proposal.design
+        distances = np.linalg.norm(asked.points[:, -len(design) :] - design, axis=1)
+        ranked = np.sort(distances[asked.mass > 0])
+        nearest = ranked[: max(_LEAST_LINKED, int(_LINKED * len(ranked)))].max(initial=0)
+        asked = replace(asked, mass=asked.mass * self._unit(step) * (distances <= nearest))
         step = replace(step, experiment=replace(step.experiment, asked=asked))
         conclusion = conclude(self.goal, step, self.rng)
         return Assessment(*estimates_of(self.goal, conclusion, self.reading), conclusion)

@@ -18,8 +18,9 @@ from fartail.results.estimate import Estimate
 from fartail.sampling.designs import normal_design
 from fartail.sampling.mixture import Mixture
 
-# The samples that screen designs, for the global search and the local one, and for a mean cost.
-_COARSE, _FINE, _TYPICAL = 256, 1024, 32
+# The samples that screen designs, for the global search, the local one, and the last local ones.
+# A mean cost takes the last number of draws, or more in proportion.
+_COARSE, _FINE, _FINEST, _TYPICAL = 256, 1024, 4096, 32
 # They are drawn from this many of the latest proposals, and this weight of a wide one.
 _REMEMBERED, _WIDE_SHARE = 4, 0.6
 _GENERATIONS, _LAST_GENERATIONS = 10, 30
@@ -29,9 +30,11 @@ _OPTIMISM, _MOST_CAUTION = 1.5, 2.0
 _TESTING = 0.2
 # The upper end of an interval is taken to lie this many times the doubt above the probability.
 _FORESEEN = 1.0
-# So many designs are assessed in full. One is kept as it is if it uses this share of a target. Each
-# try aims this much lower than the one before, since the intervals are themselves a little random.
-_TRIES, _TIGHT, _BACKING_OFF = 6, 0.95, 0.99
+# So many designs are assessed in full. One that serves is kept if it uses this share of a target,
+# or after the first few tries. Each try aims lower, since intervals are a little random too.
+_TRIES, _FREE_TRIES, _TIGHT, _BACKING_OFF = 8, 2, 0.95, 0.992
+# If the screen was this many times too hopeful, its sample has missed a region, and is drawn again.
+_MISLED = 2.0
 # A mode that the surrogate cannot make fail is bounded as if its errors were this much larger.
 _DISTRUST = 3.0
 # A mode matters if it may use this share of its target.
@@ -64,7 +67,7 @@ class Optimiser(Learner):
 
     def chosen(self, step: Step, count: int, left: int) -> tuple[Batch | None, Step]:
         self._mixtures.append(step.proposal.mixture)
-        coarse, fine = self._screens(step)
+        coarse, fine = self.screen(step, _COARSE), self.screen(step, _FINE)
         cautious = self._search(1 / (1 + _FORESEEN * step.doubt))
         testing = left - count < _TESTING * self.evaluator.budget
         starts = [step.proposal.design, cautious.explored(coarse, _GENERATIONS, self.rng)]
@@ -81,49 +84,49 @@ class Optimiser(Learner):
         counts = [aimed] if testing else [aimed // 2, aimed - aimed // 2]
         return self.shared(steps, counts, last=testing) + pricing, best
 
-    def answer(self) -> tuple[Found, list[str], Screen]:
-        """The design, the warnings, and a screen with which to look around it."""
+    def answer(self) -> tuple[Found, list[str]]:
+        """The design, and the warnings. Each try corrects what the screen says of its design to
+        the top of the interval there, and searches again."""
         step, shares, tried = self.learn(), np.ones(len(self.targets)), list[Found]()
         goals = np.array(list(self.targets.values()))
+        listed = any(own.listed for own in self.designs.variables.values())
         self._mixtures.append(step.proposal.mixture)
-        coarse, fine = self._screens(step)
+        coarse, fine = self.screen(step, _COARSE), self.screen(step, _FINEST)
         for attempt in range(1, _TRIES + 1):
             search, starts = self._search(shares), [step.proposal.design]
-            if attempt < 3 or any(own.listed for own in self.designs.variables.values()):
+            if attempt == 1 or listed:
                 starts.append(search.explored(coarse, _LAST_GENERATIONS, self.rng))
             design = search.refined(fine, starts)
-            if any(np.array_equal(design, own.design) for own in tried):
-                if any(own.meets for own in tried):
-                    break
-                shares = shares * _TIGHT
-                continue
-            step = self._moved(step, design, rounds=2)
-            found = self._bounded(self.assessed(step))
-            used = np.array([found.of(mode).high for mode in self.targets]) / goals
-            tried.append(Found(design, float(fine.costs(design[None])[0]), found, all(used <= 1)))
-            if not self.targets or (tried[-1].meets and used.max() > _TIGHT):
+            known = next((own for own in tried if np.array_equal(design, own.design)), None)
+            if known is None:
+                step = self._moved(step, design, rounds=2)
+                tried.append(self._found(step, fine))
+            last = known or tried[-1]
+            used = np.array([last.assessment.of(mode).high for mode in self.targets]) / goals
+            enough = known is not None or attempt > _FREE_TRIES or used.max(initial=1) > _TIGHT
+            if last.meets and enough:
                 break
-            self._mixtures.append(step.proposal.mixture)
-            if attempt == 1 or used.max() > 2:
-                coarse, fine = self._screens(step)
-            # What the screen says here is corrected to the upper end of the interval.
             screened = special.ndtr(-fine.indices(design[None])[0]) / goals
-            corrected = screened / np.maximum(used, 1e-300) * _BACKING_OFF**attempt
+            if known is None and (used > np.maximum(1, _MISLED * screened)).any():
+                self._mixtures.append(step.proposal.mixture)
+                coarse, fine = self.screen(step, _COARSE), self.screen(step, _FINEST)
+                screened = special.ndtr(-fine.indices(design[None])[0]) / goals
+            corrected = screened / np.maximum(used, 1e-300) * _BACKING_OFF ** (attempt**2)
             shares = np.where(used > _MATTERING, corrected, shares)
-        best = min(
-            tried, key=lambda own: (not own.meets, own.cost if own.meets else self._worst(own))
-        )
-        if not best.meets:
-            best = min(best, self._safest(step, coarse, fine), key=self._worst)
-        return best, self._doubts(best, coarse), fine
+        if not (serving := [own for own in tried if own.meets]):
+            tried.append(self._safest(step, coarse, fine))
+        best = min(serving, key=lambda own: own.cost) if serving else min(tried, key=self._worst)
+        return best, self._doubts(best, coarse)
+
+    def _found(self, step: Step, screen: Screen) -> Found:
+        design, found = step.proposal.design, self._bounded(self.assessed(step))
+        meets = all(found.of(mode).high <= target for mode, target in self.targets.items())
+        return Found(design, float(screen.costs(design[None])[0]), found, meets)
 
     def _safest(self, step: Step, coarse: Screen, fine: Screen) -> Found:
         search = self._search(1e-12)
         starts = [step.proposal.design, search.explored(coarse, _LAST_GENERATIONS, self.rng)]
-        design = search.refined(fine, starts)
-        found = self._bounded(self.assessed(self._moved(step, design, rounds=2)))
-        meets = all(found.of(mode).high <= target for mode, target in self.targets.items())
-        return Found(design, float(fine.costs(design[None])[0]), found, meets)
+        return self._found(self._moved(step, search.refined(fine, starts), rounds=2), fine)
 
     def _worst(self, found: Found) -> float:
         return max(found.assessment.of(mode).high / own for mode, own in self.targets.items())
@@ -136,24 +139,19 @@ class Optimiser(Learner):
     def _moved(self, step: Step, design: Floats, rounds: int = 1) -> Step:
         return self.at(step, step.proposal._replace(design=design), rounds)
 
-    def _screens(self, step: Step) -> tuple[Screen, Screen]:
-        """A coarse one and a fine one."""
+    def screen(self, step: Step, size: int) -> Screen:
         dimension = step.proposal.dimension
         broad = wide(dimension, -special.ndtri(min(self.targets.values(), default=0.5)))
         mixture = Mixture.blend([(_WIDE_SHARE, broad), *((1, own) for own in self._mixtures)])
-        coarse, fine = (
-            Screen(
-                self.goal,
-                step.surrogate,
-                *draw(Proposal(mixture), size, self.rng),
-                normal_design("sobol", _TYPICAL * size // _COARSE, dimension, self.rng),
-                tuple(condition_of(self.goal, mode) for mode in self.targets),
-                self.costs,
-                self.reading != "safe",
-            )
-            for size in (_COARSE, _FINE)
+        return Screen(
+            self.goal,
+            step.surrogate,
+            *draw(Proposal(mixture), size, self.rng),
+            normal_design("sobol", _TYPICAL * size // _COARSE, dimension, self.rng),
+            tuple(condition_of(self.goal, mode) for mode in self.targets),
+            self.costs,
+            self.reading != "safe",
         )
-        return coarse, fine
 
     def _hopeful(self, best: Step, coarse: Screen) -> tuple[Floats, float]:
         """With the share of the cost that it would save over the best, on the same sample."""
@@ -168,8 +166,10 @@ class Optimiser(Learner):
 
     def _for_cost(self, screen: Screen, design: Floats, count: int) -> Batch:
         """Plain draws of the inputs, if the cost is an output that is in doubt at this design."""
-        if self.targets:
-            mean, error = screen.learned_costs(design[None]) if self.costs is None else (1, 0)
+        if self.targets and self.costs is not None:
+            count = 0
+        elif self.targets:
+            mean, error = screen.learned_costs(design[None])
             count = round(_COST_SHARE * count) * bool(error > _COST_ERROR * abs(mean))
         draws = self.rng.standard_normal((count, screen.points.shape[1]))
         points = np.hstack([draws, np.tile(design, (count, 1))])

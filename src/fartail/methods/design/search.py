@@ -1,9 +1,10 @@
 """The cheapest design on the surrogate, by differential evolution and then a local method."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import product
 from math import prod
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -23,6 +24,9 @@ _MOST_LISTED = 300
 _STEP, _STEPS, _SLACK = 2e-3, 15, 2e-3
 # A merit over this is that of a design that misses a target.
 _MISSING = 2.0
+
+# A function, and its slopes.
+Smooth = tuple[Callable[[Floats], Any], Callable[[Floats], Any]]
 
 
 class Search:
@@ -69,56 +73,64 @@ class Search:
         return np.asarray(options[_Merit(screen, self._needed, options)(options).argmin()])
 
     def _descended(self, screen: Screen, start: Floats) -> Floats:
-        count = int(self._free.sum())
+        free, bounds = start[self._free], [(-REACH, REACH)] * int(self._free.sum())
 
-        def design(free: Floats) -> Floats:
-            found = start.copy()
-            found[self._free] = free.clip(-REACH, REACH)
+        def designs(rows: Floats) -> Floats:
+            found = np.tile(start, (len(rows), 1))
+            found[:, self._free] = rows.clip(-REACH, REACH)
             return found
 
-        @lru_cache(maxsize=2)
-        def around(*free: float) -> tuple[Floats, Floats]:
-            """The cost and each surplus of reliability, with their slopes."""
-            steps = np.where(np.array(free) > 0, -_STEP, _STEP)
-            near = np.array([design(free + own) for own in np.eye(count + 1, count, -1) * steps])
-            values = np.column_stack([screen.costs(near), screen.indices(near) - self._needed])
-            values = np.nan_to_num(values, posinf=1e100)
-            return values[0], (values[1:] - values[0]).T / steps
+        def figures(rows: Floats) -> Floats:
+            """The cost, and then each surplus of reliability."""
+            costs = np.nan_to_num(screen.costs(designs(rows)), posinf=1e100)
+            return np.column_stack([costs, screen.indices(designs(rows)) - self._needed])
 
-        free, bounds = start[self._free], [(-REACH, REACH)] * count
-        unit = np.linalg.norm(around(*free)[1][0]) or 1.0
-        limits = {
-            "type": "ineq",
-            "fun": lambda x: around(*x)[0][1:],
-            "jac": lambda x: around(*x)[1][1:],
-        }
-        found = optimize.minimize(
-            lambda x: around(*x)[0][0] / unit,
+        @lru_cache(maxsize=4)
+        def value(*x: float) -> Floats:
+            return np.asarray(figures(np.array([x]))[0])
+
+        @lru_cache(maxsize=2)
+        def slope(*x: float) -> Floats:
+            steps = np.where(np.array(x) > 0, -_STEP, _STEP)
+            return np.asarray((figures(x + np.diag(steps)) - value(*x)).T / steps)
+
+        unit = np.linalg.norm(slope(*free)[0]) or 1.0
+        found = _least(
+            (lambda x: value(*x)[0] / unit, lambda x: slope(*x)[0] / unit),
+            (lambda x: value(*x)[1:], lambda x: slope(*x)[1:]),
             free,
-            jac=lambda x: around(*x)[1][0] / unit,
-            method="SLSQP",
-            bounds=bounds,
-            constraints=[limits] * bool(len(self._needed)),
-            options={"maxiter": _STEPS, "ftol": _SLACK / 10},
-        ).x
-        if not around(*found)[0][1:].min(initial=0) < -_SLACK:
-            return design(found)
-        # No design nearby serves, so the least surplus, as one more unknown, is made greatest.
-        limits = {
-            "type": "ineq",
-            "fun": lambda x: around(*x[:-1])[0][1:] - x[-1],
-            "jac": lambda x: np.pad(around(*x[:-1])[1][1:], [(0, 0), (0, 1)], constant_values=-1),
-        }
-        found = optimize.minimize(
-            lambda x: -x[-1],
-            np.append(free, around(*free)[0][1:].min()),
-            jac=lambda x: -np.eye(count + 1)[-1],
-            method="SLSQP",
-            bounds=[*bounds, (None, _SLACK)],
-            constraints=[limits],
-            options={"maxiter": _STEPS, "ftol": _SLACK},
-        ).x
-        return design(found[:-1])
+            bounds,
+        )
+        if value(*found)[1:].min(initial=0) < -_SLACK:
+            # None was reached that serves, so the least surplus, as one more unknown, is raised.
+            found = _least(
+                (lambda x: -x[-1], lambda x: -np.eye(len(x))[-1]),
+                (
+                    lambda x: value(*x[:-1])[1:] - x[-1],
+                    lambda x: np.pad(slope(*x[:-1])[1:], [(0, 0), (0, 1)], constant_values=-1),
+                ),
+                np.append(found, value(*found)[1:].min()),
+                [*bounds, (-np.inf, _SLACK)],
+            )[:-1]
+        return np.asarray(designs(found[None])[0])
+
+
+def _least(
+    cost: Smooth, surplus: Smooth, start: Floats, bounds: list[tuple[float, float]]
+) -> Floats:
+    """With no surplus under 0, by Kraft's (1988) method."""
+    limits = [{"type": "ineq", "fun": surplus[0], "jac": surplus[1]}] * bool(len(surplus[0](start)))
+    options = {"maxiter": _STEPS, "ftol": _SLACK / 10}
+    found = optimize.minimize(
+        cost[0],
+        start,
+        jac=cost[1],
+        method="SLSQP",
+        bounds=bounds,
+        constraints=limits,
+        options=options,
+    )
+    return np.asarray(found.x)
 
 
 class _Merit:

@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from fartail.arrays import Floats
 from fartail.methods.design.optimum import Found, Optimiser
-from fartail.methods.design.screening import Screen
 
-_POINTS = 41
+_POINTS, _SAMPLE = 31, 4096
 # The screen's sample serves for probabilities down to this share of a target.
 _LEAST_SHARE = 1e-3
 
 
-def sections_through(best: Found, optimiser: Optimiser, screen: Screen) -> dict[str, Any]:
+def sections_through(best: Found, optimiser: Optimiser) -> dict[str, Any]:
     """By variable: its `values`, the `costs`, and a list of `probabilities` for each target. Those
     are rough, and scaled to pass through the design's own. What is not known is None."""
+    screen = optimiser.screen(best.assessment.conclusion.step, _SAMPLE)
     targets, found = np.array(list(optimiser.targets.values())), {}
     own = np.array([best.assessment.of(mode).value for mode in optimiser.targets])
     rough = special.ndtr(-screen.indices(best.design[None])[0])
@@ -26,12 +27,15 @@ def sections_through(best: Found, optimiser: Optimiser, screen: Screen) -> dict[
         designs = np.tile(best.design, (len(places), 1))
         designs[:, axis] = places
         chances = np.vstack([special.ndtr(-screen.indices(row[None])) for row in designs])
-        chances = np.where(chances > _LEAST_SHARE * targets, np.minimum(chances * scale, 1), None)  # type: ignore[call-overload]
-        costs = screen.costs(designs)
+        chances = np.where(chances > _LEAST_SHARE * targets, np.minimum(chances * scale, 1), np.nan)
         found[name] = {
             "values": variable.value(places).tolist(),
             "listed": variable.listed,
-            "costs": [cost if np.isfinite(cost) else None for cost in costs.tolist()],
-            "probabilities": chances.T.tolist(),
+            "costs": _for_json(screen.costs(designs)),
+            "probabilities": [_for_json(column) for column in chances.T],
         }
     return found
+
+
+def _for_json(values: Floats) -> list[float | None]:
+    return [value if np.isfinite(value) else None for value in values.tolist()]
