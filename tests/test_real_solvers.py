@@ -55,6 +55,15 @@ def test_a_coarse_mesh_stands_in_for_the_fine_one(tmp_path):
 
 
 @pytest.mark.long
+def test_the_lightest_bracket_matches_beam_theory(tmp_path):
+    require("ccx")
+    fartail("example", "calculix", cwd=tmp_path)
+    done = fartail("run", "sizing.toml", "--json", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["design"] == {"nominal": pytest.approx(47.96, 0.006), "width": 15}
+
+
+@pytest.mark.long
 def test_two_modes_of_the_bracket_match_beam_theory(tmp_path):
     require("ccx")
     fartail("example", "calculix", cwd=tmp_path)
