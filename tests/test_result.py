@@ -104,3 +104,13 @@ def test_an_estimate_shows_enough_digits():
 def test_mistakes_are_named(result, ask, message):
     with pytest.raises(ft.InputError, match=message):
         ask(result)
+
+
+def test_a_curve_and_an_optimum_of_version_2_still_open(tmp_path):
+    curve, best = (ft.load(DATA / f"{kind}-2.npz") for kind in ("curve", "optimum"))
+    assert curve.solve(1e-4, "sags").value == pytest.approx(3.719, abs=0.02)
+    assert best.design == {"nominal": pytest.approx(48.0113), "width": 15}
+    assert best.modes["yields"].high == pytest.approx(9.467e-6, rel=1e-3)
+    for own in curve, best:
+        own.report(tmp_path / "report.html")
+        assert json.loads(json.dumps(own.to_dict(), allow_nan=False))["calls"] == own.calls

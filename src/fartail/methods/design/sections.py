@@ -1,5 +1,6 @@
 """How the cost and the probabilities go with each variable, through the design that was found."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ def sections_through(best: Found, optimiser: Optimiser) -> dict[str, Any]:
     """By variable: its `values`, the `costs`, and a list of `probabilities` for each target. Those
     are rough, and scaled to pass through the design's own. What is not known is None."""
     screen = optimiser.screen(best.assessment.conclusion.step, _SAMPLE)
+    # Far from the runs, the surrogate's doubt would otherwise show as a probability.
+    screen = replace(screen, optimism=1e-9)
     targets, found = np.array(list(optimiser.targets.values())), {}
     own = np.array([best.assessment.of(mode).value for mode in optimiser.targets])
     rough = special.ndtr(-screen.indices(best.design[None])[0])
