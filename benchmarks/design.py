@@ -13,6 +13,12 @@ from tests.design_problems import CURVES, PROBLEMS, DesignProblem
 SEEDS = 20
 # The exact probability may be this many times the target.
 ALLOWED = 1.05
+# The double loop is local, so it starts near each optimum.
+STARTS = {
+    "Youn & Choi": (3.11, 2.06),
+    "Lee & Jung": (2.97, 3.40),
+    "Dakota's cantilever": (2.5, 2.5),
+}
 
 
 def _counting(problem: DesignProblem) -> tuple[object, set[bytes]]:
@@ -39,8 +45,8 @@ def _ours(name: str, seed: int) -> dict[str, float]:
 
 
 def _double_loop(name: str, seed: int) -> dict[str, float]:
-    """SLSQP from a random design, with each mode's reliability index by Abdo and Rackwitz's search,
-    started at that mode's last design point. A point that comes again is not counted again."""
+    """SLSQP, with each mode's reliability index by Abdo and Rackwitz's search from that mode's last
+    design point, or else from the origin. A point that comes again is not counted again."""
     model, seen = _counting(problem := PROBLEMS[name])
     inputs, names = problem.inputs, list(problem.over)
     taken = problem.model.__code__.co_varnames[: problem.model.__code__.co_argcount]
@@ -61,6 +67,9 @@ def _double_loop(name: str, seed: int) -> dict[str, float]:
         try:
             form.run()
         except (RuntimeError, TypeError):  # no design point was found
+            if any(starts[mode]):
+                starts[mode] = [0.0] * inputs.dimension
+                return index(mode, design)
             return float(np.copysign(10, margin([0.0] * inputs.dimension)[0]))
         starts[mode] = list(form.getResult().getStandardSpaceDesignPoint())
         return float(form.getResult().getGeneralisedReliabilityIndex())
@@ -70,7 +79,7 @@ def _double_loop(name: str, seed: int) -> dict[str, float]:
     needed = -special.ndtri(problem.target)
     found = optimize.minimize(
         lambda design: cost.evaluate(dict(zip(names, design[:, None], strict=True)), 1)[0],
-        np.random.default_rng(seed).uniform(*bounds.T),
+        STARTS[name],
         method="SLSQP",
         bounds=bounds,
         constraints={
@@ -86,9 +95,9 @@ def cheapest() -> str:
     rows = []
     for name in PROBLEMS:
         for label, trial in ("fartail", _ours), ("FORM double loop", _double_loop):
-            t = over_seeds(partial(trial, name), SEEDS)
+            t = over_seeds(partial(trial, name), SEEDS if trial is _ours else 1)
             runs, excess, worst = (np.median(own) for own in t.values())
-            within = f"{np.count_nonzero(t['worst'] <= ALLOWED)} of {SEEDS}"
+            within = f"{np.count_nonzero(t['worst'] <= ALLOWED)} of {len(t['worst'])}"
             figures = f"{excess:+.2%}", f"{worst:.2f}, {t['worst'].max():.2f}"
             rows.append((name, label, f"{runs:,.0f}", *figures, within))
     header = "Runs", "Cost over the optimum", "Probability over the target: median, worst"

@@ -48,6 +48,25 @@ def test_other_methods_take_them_unchanged(method):
     assert found.value == pytest.approx(case.truth, rel=0.35)
 
 
+@pytest.mark.parametrize("keys", ["abc", (1, 2, 3)])
+def test_a_rare_value_between_common_ones_is_not_lost(keys):
+    choice = ft.Choice(dict(zip(keys, (0.6, 1e-4, 0.3999), strict=True)))
+    model, laws = ft.Expression(f"x + where(m == {keys[1]!r}, 5, 0)"), {"m": choice, "x": UNIT}
+    inputs = ft.Inputs(laws)
+    result = ft.probability(model, inputs, above=5, budget=60, seed=2)
+    assert result.estimate.value == pytest.approx(5.029e-5, rel=0.1)
+    x = result.samples.points
+    np.testing.assert_allclose(inputs.from_normal(inputs.to_normal(x)), x)
+    tied = ft.Inputs(laws, correlation={("m", "x"): 0.1}, correlation_kind="normal")
+    assert "m: A rare value" in tied._cautions()[0]
+
+
+def test_the_one_combination_that_fails_is_found():
+    inputs = ft.Inputs({name: stats.bernoulli(0.01) for name in "abc"})
+    result = ft.probability(ft.Expression("a + b + c"), inputs, fails="y >= 3", budget=60, seed=1)
+    assert result.estimate.value == pytest.approx(1e-6, rel=0.1)
+
+
 def test_a_design_point_warns_of_separate_values():
     result = CASES["Named materials, and snow that is mostly 0"].run(0, method=ft.FORM())
     assert any("separate values of material, snow" in warning for warning in result.warnings)

@@ -64,9 +64,25 @@ def test_only_sizes_that_can_be_bought_are_run_and_returned(cost):
 def test_if_no_design_serves_it_says_so_and_returns_the_safest():
     found = best(over={"t": (1, 2)})
     assert not found.feasible
-    assert found.design["t"] == pytest.approx(2, rel=1e-6)
+    assert found.design["t"] == 2
     assert found.estimate.value == pytest.approx(exact(2), rel=0.08)
     assert "No design within the bounds meets" in found.warnings[0]
+
+
+@pytest.mark.long
+def test_how_many_pumps_when_every_input_is_discrete():
+    inputs = ft.Inputs({"pumps": 2, "working": stats.binom("pumps", 0.9)})
+    asked = {"over": {"pumps": range(1, 9)}, "cost": "pumps", "fails": "y < 1", "target": 2e-5}
+    found = ft.optimize(ft.Expression("working"), inputs, budget=40, seed=1, **asked)
+    assert found.design == {"pumps": 5}
+
+
+def test_a_mode_that_is_far_off_does_not_hold_the_design_back():
+    fails = {"near": "y > 1", "rare": "y > 2.3", "never": "y > 1e3"}
+    found = best(above=None, fails=fails, target=dict.fromkeys(fails, TARGET))
+    assert found.feasible
+    assert found.design["t"] == pytest.approx(LEAST, rel=0.02)
+    assert found.modes["rare"].high > exact(found.design["t"], 2.3) / 2
 
 
 def test_a_cost_that_is_an_output_needs_no_event():

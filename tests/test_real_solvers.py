@@ -60,7 +60,10 @@ def test_the_lightest_bracket_matches_beam_theory(tmp_path):
     fartail("example", "calculix", cwd=tmp_path)
     done = fartail("run", "sizing.toml", "--json", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout)["design"] == {"nominal": pytest.approx(47.96, 0.006), "width": 15}
+    assert json.loads(done.stdout)["design"] == {
+        "nominal": pytest.approx(47.96, 0.006),
+        "width": 15,
+    }
 
 
 @pytest.mark.long

@@ -103,6 +103,13 @@ def test_bands_hold_on_a_rough_model():
     assert_covers(held)
 
 
+def test_a_peak_between_the_values_is_warned_of():
+    curve = ft.sweep(
+        Stress(), INPUTS, over={"t": [1, 2, 3]}, fails="y * t > 2 + abs(t - 2)", budget=24
+    )
+    assert any("rises and then falls with t" in warning for warning in curve.warnings)
+
+
 def known(places, probabilities, error=0.0):
     limits = [[p, p * (1 - error), min(p * (1 + error), 1)] for p in probabilities]
     return Curve({"over": {"a": list(places)}, "probabilities": limits, "modes": {}})

@@ -127,7 +127,8 @@ class AskedOfDesigns:
         values = self.designs.named(design)
         known = {**self.designs.inputs._variables, **values}
         named = {name: known[name] for name in self._parameters}
-        with at(f"cost, at {values}"):
+        hint = "" if named else ", as one dict, since its parameter is not a design variable"
+        with at(f"cost, at {values}{hint}"):
             try:
                 found = self.cost(**named) if named else self.cost(values)
             except Exception as error:

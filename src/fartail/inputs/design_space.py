@@ -164,7 +164,7 @@ class Designs:
                 where = listing(f"{own} = {value:g}" for own, value in design.items())
                 raise InputError(
                     f"{name}: {self.inputs._later[name]!r} is impossible at {where}. Narrow the "
-                    "bounds, or guard the formula with max() or where()."
+                    "bounds, list the values that it may take, or guard the formula with max()."
                 )
 
 

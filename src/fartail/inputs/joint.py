@@ -84,13 +84,18 @@ class Inputs:
         self.normal_correlation: Floats | None = None
         if copulas:
             self._copulas = checked_copulas(copulas, list(marginals))
+        taken = [name for copula in self._copulas for name in copula.inputs]
         if correlation is not None:
-            taken = [name for copula in self._copulas for name in copula.inputs]
             self.normal_correlation = copula_correlation(
                 correlation, correlation_kind, marginals, taken
             )
             self._factor = np.linalg.cholesky(self.normal_correlation)
             self._joined = np.array([self._axes[name] for name in marginals])
+
+        for place, (name, own) in enumerate(marginals.items()):
+            matrix = self.normal_correlation
+            tied = name in taken or (matrix is not None and np.count_nonzero(matrix[place]) > 1)
+            self._variables[name] = own._arranged(freely=not tied)
 
         # All-normal inputs are common at high dimension, where a loop over columns would dominate.
         self._affine: tuple[Floats, Floats] | None = None

@@ -73,6 +73,10 @@ class Marginal(ABC):
         knots = np.append(knots, just_under(knots)) if self._stepped else knots
         return inverse_of(lambda x: self._score(x).clip(-TABLE_LIMIT, TABLE_LIMIT), knots)
 
+    def _arranged(self, *, freely: bool) -> "Marginal":
+        """The same law as an input. `freely`, its map need not rise, as nothing is tied to it."""
+        return self
+
     @staticmethod
     def _require_form(*positional: Any, **named: Any) -> None:
         """Checks the arguments before any text among them is taken for a formula."""

@@ -11,6 +11,7 @@ from scipy import special
 from fartail.arrays import Floats
 from fartail.figures import BLUE
 from fartail.inputs.conditional import Conditional
+from fartail.inputs.discrete import Atoms
 from fartail.inputs.joint import Inputs
 from fartail.inputs.marginal import Marginal
 
@@ -35,15 +36,20 @@ class Profile:
     draws: Floats
     quantiles: Floats
     texts: Mapping[float, str]
+    variable: object
 
     def cells(self) -> list[str]:
         if self.texts:
             return [
-                ", ".join(f"{text} {self.share(code):.1%}" for code, text in self.texts.items())
+                ", ".join(
+                    f"{text} {100 * self.share(code):.3g}%" for code, text in self.texts.items()
+                )
             ]
         return ["-" if np.isnan(value) else f"{value:.5g}" for value in self.quantiles]
 
     def share(self, value: float) -> float:
+        if isinstance(own := self.variable, Atoms):
+            return float(own._own[own._values.searchsorted(value)])
         return float(np.mean(self.draws == value))
 
 
@@ -63,12 +69,14 @@ def profiles(inputs: Inputs) -> list[Profile]:
         variable, draws = inputs._variables[name], rows[:, at]
         if isinstance(at, slice):
             name, draws = f"{name}[{draws.shape[1] // 2}]", draws[:, draws.shape[1] // 2]
+        law = getattr(variable, "_law", None) if name in kinds.stepped else None
+        variable = law if isinstance(law, Atoms) else variable
         if isinstance(variable, Marginal) and not isinstance(variable, Conditional):
             quantiles = variable.from_normal(special.ndtri(LEVELS))
         else:
             quantiles = np.nanquantile(draws, LEVELS, method="inverted_cdf")
             quantiles[np.minimum(LEVELS, 1 - LEVELS) * count < 10] = np.nan
-        found.append(Profile(name, draws, quantiles, kinds.texts.get(name, {})))
+        found.append(Profile(name, draws, quantiles, kinds.texts.get(name, {}), variable))
     return found
 
 
@@ -114,7 +122,7 @@ def _draw_law(profile: Profile, units: Mapping[str, str], axes: "Axes") -> None:
     if profile.texts:
         words = [text.replace("$", r"\$") for text in profile.texts.values()]
         bars = axes.barh(words[::-1], [*map(profile.share, profile.texts)][::-1], color=BLUE)
-        axes.bar_label(bars, fmt="{:.1%}", fontsize=8, padding=2)
+        axes.bar_label(bars, fmt=lambda share: f"{100 * share:.3g}%", fontsize=8, padding=2)
         axes.set_xticks([])
         axes.margins(x=0.2)
         return

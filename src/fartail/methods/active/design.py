@@ -16,6 +16,8 @@ _SWELLING, _MOST_SWELLING, _INNER = 0.55, 1.6, 0.75
 # An option counts as this many times as far from the runs: an unvisited mirror image; the centre
 # of the bulk, at most; and one that is sure to fail.
 _MIRRORED, _CENTRAL, _FAILING = 10, 5, 0.5
+# And one that has been run, or that another option stands for.
+_REPEATED = 1e-3
 # Distances are taken to this many of the latest runs.
 _LATEST = 2000
 # A limit state this likely to be passed may have a second region in the bulk of the inputs.
@@ -66,6 +68,11 @@ def exploring(
         # A point that is expected to fail could not show a new region.
         depth = pool.limits.margins(surrogate.predict(options).law)[:, 0] * pool.sides[0]
         promise *= 1 - (1 - _FAILING) * special.ndtr(np.nan_to_num(depth))
+    for group in surrogate.emulator.groups[:1]:
+        # With discrete inputs, points far apart may be one and the same run.
+        seen = np.vstack([group.coordinates(runs[-_LATEST:]), group.coordinates(options)])
+        firsts = np.unique(seen, axis=0, return_index=True)[1] - (len(seen) - len(options))
+        promise *= np.where(np.isin(np.arange(len(options)), firsts), 1, _REPEATED)
     gaps, chosen = cdist(options, runs[-_LATEST:]).min(axis=1), []
     for _ in range(min(count, len(options))):
         chosen.append(int((gaps * promise).argmax()))

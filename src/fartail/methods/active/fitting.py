@@ -47,9 +47,11 @@ def fit_surrogate(
     """
     good, values, space = experiment.good, experiment.values, evaluator.space
     rows, uses = np.flatnonzero(good)[:MOST_FITTED], evaluator.runs.runner.uses
-    finite = [own[np.isfinite(own)] for own in values.T]
+    # A run that is repeated would vouch for itself when it is left out, and pass for a plateau.
+    first = _first_of_each(coordinates_of(space, uses)[0](experiment.points), values)
+    finite = [own[np.isfinite(own)] for own in values[first].T]
     shared = {
-        "ties": [Ties.of(own) for own in finite],
+        "ties": [_ties(own, every) for own, every in zip(finite, values.T, strict=True)],
         "spreads": np.array([spread_of(own[:_FIRST_RUNS]) for own in finite]),
         "crash_map": None if good.all() else Classifier(experiment.points, ~good),
     }
@@ -68,9 +70,7 @@ def fit_surrogate(
         limit = partial(
             _at_the_limit, outputs[rows], nearest, lambda moved: goal.margin(formulas(moved))
         )
-        # A run that is repeated would vouch for itself when it is left out.
-        seen = np.hstack([coordinates[0](experiment.points[rows]), outputs[rows]])
-        different = rows[np.sort(np.unique(seen, axis=0, return_index=True)[1])]
+        different = rows[_first_of_each(coordinates[0](experiment.points[rows]), outputs[rows])]
         emulator = emulate(
             experiment.points, outputs, limit, different, coordinates, before, rng, search
         )
@@ -96,6 +96,17 @@ def fit_surrogate(
         if _merit(rival, experiment, later) > _merit(best, experiment, later):
             best, rival = rival, best
     return replace(best, rival=rival)
+
+
+def _ties(different: Floats, every: Floats) -> Ties:
+    """A run that came again shows that its value has a probability, but not that it is a limit."""
+    (own, counts), (all_, repeats) = (np.unique(v, return_counts=True) for v in (different, every))
+    again = own[(counts == 1) & np.isin(own, all_[repeats > 1])]
+    return Ties.of(np.append(different, again))
+
+
+def _first_of_each(inputs: Floats, outputs: Floats) -> Ints:
+    return np.sort(np.unique(np.hstack([inputs, outputs]), axis=0, return_index=True)[1])
 
 
 def _at_the_limit(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from fartail.arrays import Floats
-from fartail.formulas.condition import Condition
+from fartail.formulas.condition import Comparison, Condition
 from fartail.formulas.system import System
 from fartail.methods.active.limit_states import LimitStates
 from fartail.methods.active.pool import Pool
@@ -92,7 +92,8 @@ class Goal:
         units = surrogate.spreads
 
         def margin(condition: Condition, values: Floats) -> Floats:
-            return condition.margin(surrogate.snapped(values) / units).clip(-1e150, 1e150)
+            own = 1.0 if isinstance(condition, Comparison) else units
+            return condition.margin(surrogate.snapped(values) / own).clip(-1e150, 1e150)
 
         return [partial(margin, condition) for condition in limits.conditions]
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 from fartail.arrays import Floats
 from fartail.inputs.design_space import Designs
@@ -17,12 +18,17 @@ from fartail.methods.active.learning import next_batch
 from fartail.methods.active.method import ActiveLearning
 from fartail.methods.active.outcome import estimates_of, warnings_of
 from fartail.methods.active.pool import Proposal
+from fartail.methods.design.screening import condition_of
 from fartail.methods.method import FlatError
 from fartail.results.estimate import Estimate
 from fartail.runs.evaluator import Evaluator
 
 # `Goal.unaimed`: enough that every output's form keeps being searched.
 UNAIMED = 0.02
+# A probability under the first figure, or one met by too few samples for a lower limit over the
+# second, is bounded as if the surrogate's errors were so many times as large; and at least by so
+# many times itself.
+_FAR_OFF, _UNBOUNDED, _DISTRUST, _HEADROOM = 1e-17, 1e-200, 3.0, 1000
 # The link at a design rests on this share of the aimed runs, or on this many.
 _LINKED, _LEAST_LINKED = 0.25, 40
 
@@ -105,7 +111,22 @@ class Learner(ABC):
         asked = replace(asked, mass=asked.mass * self._unit(step) * (distances <= nearest))
         step = replace(step, experiment=replace(step.experiment, asked=asked))
         conclusion = conclude(self.goal, step, self.rng)
-        return Assessment(*estimates_of(self.goal, conclusion, self.reading), conclusion)
+        whole, modes = estimates_of(self.goal, conclusion, self.reading)
+        modes = {name: self._bounded(own, name, conclusion) for name, own in modes.items()}
+        return Assessment(self._bounded(whole, None, conclusion), modes, conclusion)
+
+    def _bounded(self, estimate: Estimate, mode: str | None, conclusion: Conclusion) -> Estimate:
+        """The true runs alone could never show that a mode which is far off is rare enough."""
+        if estimate.value > _FAR_OFF and estimate.low > _UNBOUNDED:
+            return estimate
+        pool, conditions = conclusion.pool, conclusion.pool.limits.conditions
+        bounds = pool.live @ special.ndtr(pool.depths / (_DISTRUST * conclusion.step.caution))
+        bound = (
+            bounds[conditions.index(condition_of(self.goal, mode))] if conditions else bounds.sum()
+        )
+        bound += pool.weights @ pool.crashed * (self.reading != "safe")
+        bound = max(float(bound), _HEADROOM * estimate.value, 10 * _FAR_OFF)
+        return replace(estimate, high=min(estimate.high, bound))
 
     def warnings(self, found: Assessment, widths: Floats) -> list[str]:
         """`widths` are the relative half-widths of the probabilities that matter."""

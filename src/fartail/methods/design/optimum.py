@@ -10,11 +10,10 @@ from scipy import special
 from fartail.arrays import Floats
 from fartail.methods.active.experiment import Batch
 from fartail.methods.active.learner import Step
-from fartail.methods.active.pool import DEEPEST, Proposal, draw, wide
+from fartail.methods.active.pool import Proposal, draw, wide
 from fartail.methods.design.learning import Assessment, Learner
 from fartail.methods.design.screening import Screen, condition_of
 from fartail.methods.design.search import Search
-from fartail.results.estimate import Estimate
 from fartail.sampling.designs import normal_design
 from fartail.sampling.mixture import Mixture
 
@@ -22,7 +21,7 @@ from fartail.sampling.mixture import Mixture
 # A mean cost takes the last number of draws, or more in proportion.
 _COARSE, _FINE, _FINEST, _TYPICAL = 256, 1024, 4096, 32
 # They are drawn from this many of the latest proposals, and this weight of a wide one.
-_REMEMBERED, _WIDE_SHARE = 4, 0.6
+_REMEMBERED, _WIDE_SHARE = 4, 1.2
 _GENERATIONS, _LAST_GENERATIONS = 10, 30
 # The hopeful design is the best if predictions err by this many standard errors for the better.
 _OPTIMISM, _MOST_CAUTION = 1.5, 2.0
@@ -35,8 +34,6 @@ _FORESEEN = 1.0
 _TRIES, _FREE_TRIES, _TIGHT, _BACKING_OFF = 8, 2, 0.95, 0.992
 # If the screen was this many times too hopeful, its sample has missed a region, and is drawn again.
 _MISLED = 2.0
-# A mode that the surrogate cannot make fail is bounded as if its errors were this much larger.
-_DISTRUST = 3.0
 # A mode matters if it may use this share of its target.
 _MATTERING = 0.1
 # A learned cost gets runs of its own from this relative error on; and this share, beside an event.
@@ -91,7 +88,9 @@ class Optimiser(Learner):
         goals = np.array(list(self.targets.values()))
         listed = any(own.listed for own in self.designs.variables.values())
         self._mixtures.append(step.proposal.mixture)
-        coarse, fine = self.screen(step, _COARSE), self.screen(step, _FINEST)
+        # No local search mends a wrong choice among listed values.
+        sizes = _FINE if listed else _COARSE, _FINEST
+        coarse, fine = (self.screen(step, size) for size in sizes)
         for attempt in range(1, _TRIES + 1):
             search, starts = self._search(shares), [step.proposal.design]
             if attempt == 1 or listed:
@@ -109,17 +108,18 @@ class Optimiser(Learner):
             screened = special.ndtr(-fine.indices(design[None])[0]) / goals
             if known is None and (used > np.maximum(1, _MISLED * screened)).any():
                 self._mixtures.append(step.proposal.mixture)
-                coarse, fine = self.screen(step, _COARSE), self.screen(step, _FINEST)
+                coarse, fine = (self.screen(step, size) for size in sizes)
                 screened = special.ndtr(-fine.indices(design[None])[0]) / goals
             corrected = screened / np.maximum(used, 1e-300) * _BACKING_OFF ** (attempt**2)
-            shares = np.where(used > _MATTERING, corrected, shares)
+            matters = np.maximum(used, screened) > _MATTERING
+            shares = np.where(matters, np.minimum(corrected, shares / _MATTERING), shares)
         if not (serving := [own for own in tried if own.meets]):
             tried.append(self._safest(step, coarse, fine))
         best = min(serving, key=lambda own: own.cost) if serving else min(tried, key=self._worst)
         return best, self._doubts(best, coarse)
 
     def _found(self, step: Step, screen: Screen) -> Found:
-        design, found = step.proposal.design, self._bounded(self.assessed(step))
+        design, found = step.proposal.design, self.assessed(step)
         meets = all(found.of(mode).high <= target for mode, target in self.targets.items())
         return Found(design, float(screen.costs(design[None])[0]), found, meets)
 
@@ -176,28 +176,6 @@ class Optimiser(Learner):
         if not count:
             return Batch.blind(points, len(screen.surrogate.spreads))
         return Batch(points, np.zeros(count), screen.surrogate.predict(points).law)
-
-    def _bounded(self, found: Assessment) -> Assessment:
-        """The true runs alone could never show that a mode which is far off meets its target."""
-        pool, step = found.conclusion.pool, found.conclusion.step
-        chances = special.ndtr(pool.depths / (_DISTRUST * step.caution))
-        bounds = pool.live @ chances + pool.weights @ pool.crashed * (self.reading != "safe")
-        conditions = pool.limits.conditions
-
-        def bounded(mode: str | None) -> Estimate:
-            own = found.of(mode)
-            bound = (
-                bounds[conditions.index(condition_of(self.goal, mode))]
-                if conditions
-                else bounds.sum()
-            )
-            return (
-                own if own.value else replace(own, high=min(own.high, max(float(bound), DEEPEST)))
-            )
-
-        return replace(
-            found, whole=bounded(None), modes={name: bounded(name) for name in found.modes}
-        )
 
     def _doubts(self, best: Found, coarse: Screen) -> list[str]:
         found, warnings = best.assessment, []

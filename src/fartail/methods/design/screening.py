@@ -58,7 +58,7 @@ class Screen:
             return np.empty((len(designs), 0))
         points = _each_with(self.points, designs)
         law, _, reducible = self.surrogate.predict(points)
-        gaps = law.median if self.goal.system else self.goal.margin(law.median[:, :1])[:, None]
+        gaps = self._gaps(law.median)
         undefined = np.isnan(gaps).all(axis=1) | self.surrogate.crashes(points)[0]
         gaps, shares = np.nan_to_num(gaps).clip(-1e100, 1e100), self.weights / self.weights.sum()
         each = gaps.reshape(len(designs), len(shares), -1)
@@ -80,6 +80,19 @@ class Screen:
             np.minimum(fails, holds).clip(max=-0.7)
         )
         return np.asarray(found.T.clip(-_MOST_INDEX, _MOST_INDEX))
+
+    def _gaps(self, values: Floats) -> Floats:
+        """Positive towards the event, from levels that lie clear of any values that tie."""
+        levels = self.goal.limits(self.surrogate.ties, values[:0], values[:0]).levels
+        gaps, event = values - levels.clip(-1e100, 1e100), self.goal.question.require_event("fails")
+        if self.goal.system is not None:
+            return np.asarray(gaps)
+        if event.is_band:
+            return np.asarray(np.minimum(gaps[:, :1], -gaps[:, 1:]))
+        sides = [-gaps[:, :1]] * (event.below is not None) + [gaps[:, -1:]] * (
+            event.above is not None
+        )
+        return np.asarray(np.max(sides, axis=0))
 
 
 def condition_of(goal: Goal, mode: str | None) -> Condition:

@@ -112,6 +112,7 @@ class Search:
                 np.append(found, value(*found)[1:].min()),
                 [*bounds, (-np.inf, _SLACK)],
             )[:-1]
+        found = np.where(np.abs(found) > REACH - _STEP / 10, np.sign(found) * REACH, found)
         return np.asarray(designs(found[None])[0])
 
 

@@ -23,8 +23,12 @@ _MOST_AT_ONCE = 8
 # Every design gets at least this share of the mean doubt, in the sharing of the runs.
 _LEAST_SHARE = 0.3
 _UNREACHED = (
-    "The surrogate finds no way to fail, so the probability has only the upper bound that the true "
-    "runs give. If that is a surprise, check the event's limit and its units."
+    "The surrogate finds no way to fail, and the upper bound rests on its word alone. If that is a "
+    "surprise, check the event's limit and its units."
+)
+_PEAKED = (
+    "The probability rises and then falls with {}. Its peak may lie between two values, where "
+    "solve and integrate would miss it. Sweep closer values there."
 )
 
 
@@ -77,7 +81,18 @@ class Sweeper(Learner):
             warning if len(places) == len(self.grid) else f"At {listing(places, 6)}: {warning}"
             for warning, places in doubted.items()
         ]
-        return wholes, dict(modes), warnings
+        return wholes, dict(modes), warnings + self._peaks(wholes)
+
+    def _peaks(self, estimates: list[Estimate]) -> list[str]:
+        variables, warnings = self.designs.variables, []
+        shape = [len(own.values) for own in variables.values()]
+        limits = np.maximum([[own.low, own.high] for own in estimates], LEAST_PROBABILITY)
+        for axis, (name, variable) in enumerate(variables.items()):
+            lines = limits.reshape(*shape, 2).swapaxes(0, axis)[variable.values.argsort()]
+            low, high = lines[..., 0], lines[..., 1]
+            risen, falls = (low[1:] > high[:-1]).cumsum(axis=0) > 0, high[1:] < low[:-1]
+            warnings += [_PEAKED.format(name)] * bool((risen & falls).any())
+        return warnings
 
     def _at(self, step: Step, place: int) -> Step:
         """A design that is new starts from the proposal of the nearest one."""
