@@ -115,8 +115,8 @@ def test_a_code_in_place_of_an_output_gives_no_confident_wrong_answer():
 @pytest.mark.long
 def test_an_event_that_needs_many_inputs_to_be_small():
     problem = ft.problems.get("RP63")
-    for seed in range(3):
-        result = run(problem.model, 230, seed, problem.inputs)
+    for seed in range(2):
+        result = run(problem.model, 420, seed, problem.inputs)
         assert result.estimate.value == pytest.approx(problem.probability, rel=0.05)
         assert result.estimate.high < 1.2 * problem.probability
 

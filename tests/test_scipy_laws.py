@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -134,3 +136,14 @@ def test_scipys_newer_random_variables():
     side = np.sign(U)
     tail = 0.9 * stats.norm.sf(side * x) + 0.1 * stats.norm.sf(side * (x - 3) / 2)
     np.testing.assert_allclose(tail, stats.norm.sf(np.abs(U)), rtol=1e-9)
+
+
+def test_mending_a_tail_does_not_change_the_identity_of_a_model_that_refers_to_it():
+    law = ft.Inputs({"x": stats.triang(0.5, 0.9, 0.2)})._variables["x"]
+    assert law._tails[1]._mend is not None
+    assert list(vars(law._tails[1])) == ["_inverse", "_forward", "_side", "_table"]
+    assert law._tails[1]._table is None
+    u = np.array([0.3, 7.0])
+    np.testing.assert_array_equal(
+        pickle.loads(pickle.dumps(law)).from_normal(u), law.from_normal(u)
+    )

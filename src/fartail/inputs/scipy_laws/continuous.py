@@ -38,11 +38,11 @@ class SciPyMarginal(Marginal):
             integral = _integral(law)
             table = inverse_of(integral.score, integral.knots)
             for tail, reach in zip(self._tails, reaches, strict=True):
-                tail._table = reach, table, integral.score
+                tail._mend = reach, table, integral.score
 
     def from_normal(self, u: Floats) -> Floats:
         u = np.asarray(u, dtype=float)
-        if self._tabulated and (table := self._tails[0]._table):
+        if self._tabulated and (table := self._tails[0]._mend):
             return table[1](u)
         x: Floats = np.empty_like(u)
         for tail, side in zip(self._tails, (u <= 0, ~(u <= 0)), strict=True):
@@ -51,7 +51,7 @@ class SciPyMarginal(Marginal):
 
     def to_normal(self, x: Floats) -> Floats:
         x = np.asarray(x, dtype=float)
-        low, high = (tail._table for tail in self._tails)
+        low, high = (tail._mend for tail in self._tails)
         if not (low and high):
             return from_tails(*(np.asarray(tail._forward(x)) for tail in self._tails))
         u = low[2](x)
@@ -62,25 +62,31 @@ class SciPyMarginal(Marginal):
 
     @property
     def _tabulated(self) -> bool:
-        return all(tail._table and not tail._table[0] for tail in self._tails)
+        return all(tail._mend and not tail._mend[0] for tail in self._tails)
 
     def __repr__(self) -> str:
         return label_of(self._law)
 
 
 class _Tail:
-    """`_table` is the score up to which the law's own functions serve, and the two maps beyond."""
+    """`_mend` is the score up to which the law's own functions serve, and the two maps beyond.
+
+    A model that refers to a law is identified in a store by that law's `__dict__`. So `_mend` is
+    kept out of it, and `_table`, which stores of version 1 saw there, stays in.
+    """
+
+    __slots__ = ("__dict__", "_mend")
 
     def __init__(self, law: Any, side: int) -> None:
         self._inverse, self._forward = functions_of(law)[side + 1 : side + 3]
-        self._side = side
-        self._table: tuple[float, Callable[[Floats], Floats], Callable[[Floats], Floats]] | None
-        self._table = None
+        self._side, self._table = side, None
+        self._mend: tuple[float, Callable[[Floats], Floats], Callable[[Floats], Floats]] | None
+        self._mend = None
 
     def value(self, u: Floats) -> Floats:
-        if self._table is None:
+        if self._mend is None:
             return np.asarray(self._inverse(nearer_tail(u)[0]))
-        x, own = self._table[1](u), np.abs(u) < self._table[0]
+        x, own = self._mend[1](u), np.abs(u) < self._mend[0]
         x[own] = self._inverse(nearer_tail(u[own])[0])
         return x
 
