@@ -15,7 +15,7 @@ from fartail.errors import InputError, at
 from fartail.formulas.condition import Condition
 from fartail.formulas.formula import Formula
 from fartail.formulas.operations import CONSTANTS
-from fartail.inputs.design_space import Designs, Variable
+from fartail.inputs.design_space import Designs, Variable, each_with
 from fartail.inputs.space import Space, by_name
 from fartail.methods.active.goal import Goal
 from fartail.methods.design.learning import UNAIMED
@@ -103,7 +103,7 @@ class AskedOfDesigns:
 
     @cached_property
     def _parameters(self) -> list[str]:
-        """The names that a function of the design takes. None, if it takes the design as a dict."""
+        """The names that a function of the design takes. Empty if it takes the design as a dict."""
         assert callable(self.cost)
         variables, parameters = (
             self.designs.inputs._variables,
@@ -144,8 +144,7 @@ class AskedOfDesigns:
 
     def _evaluated(self, designs: Floats) -> Floats:
         assert isinstance(self.cost, Formula)
-        draws = self._draws
-        points = np.hstack([np.tile(draws, (len(designs), 1)), designs.repeat(len(draws), axis=0)])
+        points = each_with(self._draws, designs)
         values = self.cost.evaluate(
             by_name(self.space.columns, self.designs.rows(points)), len(points)
         )

@@ -126,7 +126,6 @@ def _opened(
     model, budget, space = as_model(model), whole("budget", budget), asked.space
     method = checked_method(asked, budget, method)
     asked.require_used(model)
-    reading = settings.on_failure if settings.on_failure in ("failure", "safe") else "either"
     study = asked.digest(method._in_store())
     opened = evaluating(
         model, space, budget, settings, study, asked.quantities, asked.event.measure
@@ -134,7 +133,7 @@ def _opened(
     with opened as (evaluator, seed), one_thread():
         record: dict[str, Any] = {"seed": seed, "budget": budget, "method": repr(method)}
         rng = np.random.Generator(np.random.SFC64(seed))
-        yield (asked.goal, asked.designs, method, evaluator, reading, rng), record
+        yield (asked.goal, asked.designs, method, evaluator, settings.reading, rng), record
         cautions = evaluator.review()
     record |= {
         "warnings": [*cautions, *record["warnings"], *asked.designs.inputs._cautions()],

@@ -109,7 +109,7 @@ def _attempt(
     question, system, space = asked.question, asked.system, asked.space(inputs)
     model, budget = as_model(model), whole("budget", budget)
     method, reason, plan = settle_method(question, system, space, budget, method)
-    reading = settings.on_failure if settings.on_failure in ("failure", "safe") else "either"
+    reading = settings.reading
     study = asked.digest(method._in_store(), space.description)
     opened = evaluating(model, space, budget, settings, study, asked.quantities, asked.measure)
     with opened as (evaluator, seed):

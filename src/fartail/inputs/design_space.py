@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
 from numbers import Integral
 from typing import Any
 
@@ -104,6 +106,12 @@ class Designs:
         designs._require_defined()
         return designs
 
+    @cached_property
+    def grid(self) -> Floats:
+        """Every combination of the variables' values. The last changes fastest."""
+        axes = (own.coordinate(own.values) for own in self.variables.values())
+        return np.array(list(product(*axes)))
+
     def spread(self, shares: Floats) -> Floats:
         pairs = zip(self.variables.values(), shares.T, strict=True)
         return np.column_stack([variable.spread(own) for variable, own in pairs])
@@ -166,6 +174,11 @@ class Designs:
                     f"{name}: {self.inputs._later[name]!r} is impossible at {where}. Narrow the "
                     "bounds, list the values that it may take, or guard the formula with max()."
                 )
+
+
+def each_with(points: Floats, designs: Floats) -> Floats:
+    """All the random `points` at the first design, then all at the next, and so on."""
+    return np.hstack([np.tile(points, (len(designs), 1)), designs.repeat(len(points), axis=0)])
 
 
 @dataclass(frozen=True)

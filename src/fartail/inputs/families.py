@@ -346,11 +346,7 @@ class Beta(Family):
         self._lower, self._upper, self._width = lower, upper, width
 
     def from_normal(self, u: Floats) -> Floats:
-        return (
-            self._quantile_table(u)
-            if self._tabulated and self._quantile_table
-            else self._computed(u)
-        )
+        return self._quickest(u)
 
     def _computed(self, u: Floats) -> Floats:
         tail, upper = nearer_tail(u)

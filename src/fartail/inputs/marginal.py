@@ -46,6 +46,11 @@ class Marginal(ABC):
         """`from_normal`, without the `_quantile_table`."""
         return self.from_normal(u)
 
+    def _quickest(self, u: Floats) -> Floats:
+        """`from_normal` for a law that has its own `_computed`: by table, where that may be."""
+        table = self._quantile_table if self._tabulated else None
+        return table(u) if table else self._computed(u)
+
     def _score(self, x: Floats) -> Floats:
         """The normal score of the probability of x or less, for any x."""
         with np.errstate(all="ignore"):

@@ -71,11 +71,7 @@ class Truncated(Marginal, metaclass=Conditioning):
         return self._parent._tabulated
 
     def from_normal(self, u: Floats) -> Floats:
-        return (
-            self._quantile_table(u)
-            if self._tabulated and self._quantile_table
-            else self._computed(u)
-        )
+        return self._quickest(u)
 
     def _computed(self, u: Floats) -> Floats:
         tail, upper = nearer_tail(u)

@@ -37,6 +37,11 @@ class RunSettings:
     on_failure: str | None
     progress: bool | None
 
+    @property
+    def reading(self) -> str:
+        """What a failed run counts as."""
+        return self.on_failure if self.on_failure in ("failure", "safe") else "either"
+
 
 def run_folders(path: Path) -> Path:
     return path.absolute().with_name(f"{path.stem}-runs")

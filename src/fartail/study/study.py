@@ -1,6 +1,7 @@
 """A study file, read and checked, and the running of it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
@@ -51,7 +52,7 @@ class Study:
     # The title and the units, which only the result's readers see.
     labels: dict[str, Any]
 
-    @property
+    @cached_property
     def of_designs(self) -> AskedOfDesigns | None:
         if "over" not in self.question:
             return None

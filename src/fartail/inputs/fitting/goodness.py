@@ -92,7 +92,4 @@ def _passed(bounds: Floats, u: Floats) -> Floats:
 
 
 def _scores(law: Marginal, x: Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        u = law.to_normal(x)
-    outside = np.copysign(np.inf, x - law.from_normal(np.zeros(1)))
-    return np.clip(np.where(np.isnan(u), outside, u), -NORMAL_LIMIT, NORMAL_LIMIT)
+    return np.clip(law._score(x), -NORMAL_LIMIT, NORMAL_LIMIT)

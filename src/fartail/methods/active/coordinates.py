@@ -75,10 +75,11 @@ def _by_value(space: Space, names: list[str], *, logs: bool) -> Callable[[Floats
             [values, *(rows[:, at, None] == codes[len(codes) == 2 :] for at, codes in texts)]
         )
 
-    least, low, centre, high, most = np.nanquantile(raw(draws), [0, 0.16, 0.5, 0.84, 1], axis=0)
+    sample = raw(draws)
+    least, low, centre, high, most = np.nanquantile(sample, [0, 0.16, 0.5, 0.84, 1], axis=0)
     scale = np.where(high > low, high - low, most - least) / (2 * _WIDTH)
     # Separate values lie at most one unit apart, or they would seem to have nothing in common.
-    gaps = [np.diff(np.unique(own)).max(initial=0) for own in raw(draws).clip(low, high).T]
+    gaps = [np.diff(np.unique(own)).max(initial=0) for own in sample.clip(low, high).T]
     scale = np.maximum(scale, np.where(high > low, gaps, most - least))
     scale = np.where(scale > 0, scale, np.abs(centre) + 1)
     return lambda points: np.nan_to_num((raw(space.values(points)) - centre) / scale)

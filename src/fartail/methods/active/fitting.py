@@ -47,8 +47,9 @@ def fit_surrogate(
     """
     good, values, space = experiment.good, experiment.values, evaluator.space
     rows, uses = np.flatnonzero(good)[:MOST_FITTED], evaluator.runs.runner.uses
+    of_model = coordinates_of(space, uses)
     # A run that is repeated would vouch for itself when it is left out, and pass for a plateau.
-    first = _first_of_each(coordinates_of(space, uses)[0](experiment.points), values)
+    first = _first_of_each(of_model[0](experiment.points), values)
     finite = [own[np.isfinite(own)] for own in values[first].T]
     shared = {
         "ties": [_ties(own, every) for own, every in zip(finite, values.T, strict=True)],
@@ -61,7 +62,7 @@ def fit_surrogate(
     copies = np.tile(experiment.points[rows[nearest]], (len(_STRIDES), 1))
 
     def fitted(start: Surrogate | None, search: Ints, *, folded: bool) -> Surrogate:
-        coordinates = coordinates_of(space, uses and uses | space.asked if folded else uses)
+        coordinates = coordinates_of(space, uses and uses | space.asked) if folded else of_model
         outputs, before = (
             values if folded else experiment.outputs,
             start.emulator if start else None,

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from scipy import special
 
 from fartail.arrays import Floats, Mask
+from fartail.inputs.design_space import each_with
 from fartail.inputs.space import log_normal
 from fartail.methods.active.limit_states import FURTHEST, LimitStates
 from fartail.methods.active.surrogate import Prediction, Surrogate
@@ -121,9 +122,7 @@ class Proposal(NamedTuple):
         return int(self.mixture.means.shape[1])
 
     def completed(self, points: Floats) -> Floats:
-        if not len(self.design):
-            return points
-        return np.hstack([points, np.tile(self.design, (len(points), 1))])
+        return each_with(points, self.design[None]) if len(self.design) else points
 
 
 def draw(proposal: Proposal, count: int, rng: Generator) -> tuple[Floats, Floats]:

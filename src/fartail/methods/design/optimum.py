@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from fartail.arrays import Floats
+from fartail.inputs.design_space import each_with
 from fartail.methods.active.experiment import Batch
 from fartail.methods.active.learner import Step
 from fartail.methods.active.pool import Proposal, draw, wide
@@ -172,7 +173,7 @@ class Optimiser(Learner):
             mean, error = screen.learned_costs(design[None])
             count = round(_COST_SHARE * count) * bool(error > _COST_ERROR * abs(mean))
         draws = self.rng.standard_normal((count, screen.points.shape[1]))
-        points = np.hstack([draws, np.tile(design, (count, 1))])
+        points = each_with(draws, design[None])
         if not count:
             return Batch.blind(points, len(screen.surrogate.spreads))
         return Batch(points, np.zeros(count), screen.surrogate.predict(points).law)

@@ -8,6 +8,7 @@ from scipy import special
 
 from fartail.arrays import Floats
 from fartail.formulas.condition import Comparison, Condition
+from fartail.inputs.design_space import each_with
 from fartail.methods.active.goal import Goal
 from fartail.methods.active.surrogate import Surrogate
 
@@ -43,7 +44,7 @@ class Screen:
 
     def learned_costs(self, designs: Floats) -> tuple[Floats, Floats]:
         """The mean over the inputs, and a standard error. Where runs fail, there is no cost."""
-        points = _each_with(self.typical, designs)
+        points = each_with(self.typical, designs)
         law, _, reducible = self.surrogate.predict(points)
         mean, error = (
             own.reshape(len(designs), -1).mean(axis=1)
@@ -56,7 +57,7 @@ class Screen:
         """The reliability index, by design and condition."""
         if not self.conditions:
             return np.empty((len(designs), 0))
-        points = _each_with(self.points, designs)
+        points = each_with(self.points, designs)
         law, _, reducible = self.surrogate.predict(points)
         gaps = self._gaps(law.median)
         undefined = np.isnan(gaps).all(axis=1) | self.surrogate.crashes(points)[0]
@@ -105,7 +106,3 @@ def _log_chance(scores: Floats) -> Floats:
     """Roughly log Phi, at a fraction of its cost: Page's (1977) logistic form."""
     odds = -1.5976 * scores * (1 + 0.04417 * np.minimum(scores**2, 64))
     return np.asarray(-np.maximum(odds, 0) - np.log1p(np.exp(-np.abs(odds))))
-
-
-def _each_with(points: Floats, designs: Floats) -> Floats:
-    return np.hstack([np.tile(points, (len(designs), 1)), designs.repeat(len(points), axis=0)])

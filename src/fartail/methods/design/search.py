@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from itertools import product
 from math import prod
 from typing import Any
 
@@ -40,7 +39,7 @@ class Search:
         """Globally, by Storn and Price's (1997) method."""
         variables = list(self._designs.variables.values())
         if not self._free.any() and prod(len(own.values) for own in variables) <= _MOST_LISTED:
-            every = np.array(list(product(*(own.coordinate(own.values) for own in variables))))
+            every = self._designs.grid
             every = every[screen.costs(every).argsort(kind="stable")]
             merit = _Merit(screen, self._needed, every)
             merits = np.concatenate(

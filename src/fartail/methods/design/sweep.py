@@ -2,12 +2,9 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import product
 
 import numpy as np
 
-from fartail.arrays import Floats
 from fartail.methods.active.experiment import Batch
 from fartail.methods.active.learner import Step
 from fartail.methods.active.pool import Proposal
@@ -39,15 +36,11 @@ class Sweeper(Learner):
     _proposals: dict[int, Proposal] = field(default_factory=dict)
     _settled: set[int] = field(default_factory=set)
 
-    @cached_property
-    def grid(self) -> Floats:
-        """The last variable changes fastest."""
-        axes = (own.coordinate(own.values) for own in self.designs.variables.values())
-        return np.array(list(product(*axes)))
-
     def chosen(self, step: Step, count: int, left: int) -> tuple[Batch | None, Step]:
         fresh = [
-            k for k in self.rng.permutation(len(self.grid)).tolist() if k not in self._proposals
+            k
+            for k in self.rng.permutation(len(self.designs.grid)).tolist()
+            if k not in self._proposals
         ]
         places = [*fresh, *self._proposals][:_MOST_AT_ONCE]
         steps = [self._at(step, place) for place in places]
@@ -57,7 +50,7 @@ class Sweeper(Learner):
         }
         doubts = np.array([own.doubt for own in steps]) + 1e-300
         worst = steps[doubts.argmax()]
-        if len(self._settled) == len(self.grid):
+        if len(self._settled) == len(self.designs.grid):
             return None, worst
         picks = systematic(np.log(doubts + _LEAST_SHARE * doubts.mean()), count, self.rng)
         counts = np.bincount(picks, minlength=len(steps)).tolist()
@@ -67,7 +60,7 @@ class Sweeper(Learner):
         """The event's probabilities, its modes', and the warnings."""
         step, wholes, modes = self.learn(), [], defaultdict(list)
         doubted: dict[str, list[str]] = defaultdict(list)
-        for place, design in enumerate(self.grid):
+        for place, design in enumerate(self.designs.grid):
             found = self.assessed(self._at(step, place))
             wholes.append(found.whole)
             for name, estimate in found.modes.items():
@@ -78,7 +71,9 @@ class Sweeper(Learner):
             for warning in self.warnings(found, widths) + [_UNREACHED] * (not found.whole.value):
                 doubted[warning].append(where)
         warnings = [
-            warning if len(places) == len(self.grid) else f"At {listing(places, 6)}: {warning}"
+            warning
+            if len(places) == len(self.designs.grid)
+            else f"At {listing(places, 6)}: {warning}"
             for warning, places in doubted.items()
         ]
         return wholes, dict(modes), warnings + self._peaks(wholes)
@@ -96,7 +91,7 @@ class Sweeper(Learner):
 
     def _at(self, step: Step, place: int) -> Step:
         """A design that is new starts from the proposal of the nearest one."""
-        design, known = self.grid[place], [step.proposal, *self._proposals.values()]
+        design, known = self.designs.grid[place], [step.proposal, *self._proposals.values()]
         start = min(known, key=lambda own: float(np.abs(own.design - design).sum()))
         rounds = 1 if self._proposals.pop(place, None) else 2
         found = self.at(step, start._replace(design=design), rounds)
