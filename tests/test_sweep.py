@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import fartail as ft
 from fartail.results.curve import Curve
-from tests.checks import assert_covers
+from tests.checks import assert_covers, assert_unbiased
 
 LOAD = ft.LogNormal(log_mean=0, log_std=0.3)
 INPUTS = ft.Inputs({"load": LOAD, "t": 2.0, "spare": 1.0, "area": "2 * t"})
@@ -101,6 +101,17 @@ def test_bands_hold_on_a_rough_model():
         curve = ft.sweep(model, INPUTS, over={"t": [1.5, 2, 2.5]}, above=1, budget=100, seed=seed)
         held += [e.low <= p <= e.high for e, p in zip(curve.probabilities, truth, strict=True)]
     assert_covers(held)
+
+
+@pytest.mark.long
+def test_a_curve_and_its_solution_over_seeds():
+    asked = {"over": {"t": [2, 3]}, "above": 1, "budget": 20}
+    curves = [ft.sweep(Stress(), INPUTS, seed=seed, **asked) for seed in range(12)]
+    rows = [[*curve.probabilities, curve.solve(exact(2.5))] for curve in curves]
+    truth = np.array([exact(2), exact(3), 2.5])
+    value, low, high = np.moveaxis([[(e.value, e.low, e.high) for e in r] for r in rows], 2, 0)
+    assert_unbiased(value, truth)
+    assert_covers((low <= truth) & (truth <= high))
 
 
 def test_a_peak_between_the_values_is_warned_of():
